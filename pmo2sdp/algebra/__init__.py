@@ -1,0 +1,1 @@
+"""Exact polynomials and matrices, their parser, and their forms as arrays."""

@@ -1,0 +1,214 @@
+"""Bounds on the variables that the constraints imply, by interval propagation."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.algebra.matrix import PolyMatrix
+from pmo2sdp.algebra.polynomial import Monomial, Polynomial, powers, simplest, total
+
+Number = Any  # a rational or a float; floats also stand for the infinities
+Interval = tuple[Number, Number]
+Box = dict[str, Interval]
+
+_INF = math.inf
+_LARGEST = 1e30
+_VISITS = 8  # of one inequality, since bounds can creep for ever
+
+
+@dataclass(frozen=True)
+class Deduction:
+    """`inequality` >= 0 and the earlier bounds give side * variable <= value."""
+
+    inequality: Polynomial
+    variable: str
+    side: int
+    value: Number
+
+
+@dataclass
+class Bounds:
+    box: Box
+    deductions: list[Deduction] = field(default_factory=list)
+
+    @property
+    def complete(self) -> bool:
+        return all(low > -_INF and high < _INF for low, high in self.box.values())
+
+    def steps(self, cutoff: Number | None) -> list[dict[str, Any]]:
+        """The deductions as steps of a certificate."""
+        assumed = [] if cutoff is None else [{"kind": "cutoff", "value": str(cutoff)}]
+        return assumed + [{"kind": "bound", **vars(found), "value": str(found.value)} for found in self.deductions]
+
+
+def scalar_consequences(inequalities: Iterable[PolyMatrix], equalities: Iterable[Polynomial]) -> list[Polynomial]:
+    """Polynomials that are not negative: diagonal entries, the forms at e_i + e_j and e_i - e_j, and h and -h."""
+    found = []
+    for matrix in inequalities:
+        diagonal = {name for (i, j), entry in matrix.entries.items() if i == j for name in _squared_names(entry)}
+        for (i, j), entry in matrix.entries.items():
+            if i == j:
+                found.append(entry)
+            elif entry.names - diagonal:
+                found += [total((matrix[i, i], matrix[j, j], entry.scaled(sign))) for sign in (2, -2)]
+    return found + [side for equality in equalities for side in (equality, -equality)]
+
+
+def _squared_names(entry: Polynomial) -> Iterator[str]:
+    return (m[0] for m, c in entry.terms.items() if c < 0 and m and len(m) % 2 == 0 and m[0] == m[-1])
+
+
+def propagate(variables: Sequence[str], inequalities: Sequence[Polynomial], exact: bool) -> Bounds:
+    """Tighten a box until no inequality helps. It never becomes empty: proving that is left to a dual ray."""
+    bounds = Bounds(dict.fromkeys(variables, (-_INF, _INF)))
+    users: dict[str, list[int]] = {name: [] for name in variables}
+    for number, inequality in enumerate(inequalities):
+        for name in inequality.names:
+            users[name].append(number)
+    parts = [_parts(inequality, exact) for inequality in inequalities]
+    queue = deque(sorted(range(len(parts)), key=lambda number: len(parts[number])))
+    waiting, visits = set(queue), [0] * len(parts)
+    while queue:
+        number = queue.popleft()
+        waiting.remove(number)
+        visits[number] += 1
+        try:
+            implied = _implied_bounds(parts[number], bounds.box, exact)
+        except OverflowError:
+            continue
+        for name, side, value in implied:
+            low, high = bounds.box[name] if side > 0 else _mirrored(bounds.box[name])
+            simple = len(parts[number]) <= 2 and visits[number] == 1
+            if not low <= value < high or (not simple and high - value < 0.02 * min(high - low, abs(high) + 1)):
+                continue
+            bounds.box[name] = (low, value) if side > 0 else (-value, -low)
+            bounds.deductions.append(Deduction(inequalities[number], name, side, value))
+            for user in users[name]:
+                if user not in waiting and (user != number or not simple) and (visits[user] < _VISITS or high == _INF):
+                    waiting.add(user)
+                    queue.append(user)
+    return bounds
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A term, or the terms of degree 1 and 2 in one variable, whose joint range is tighter."""
+
+    terms: dict[Monomial, Number]
+    names: tuple[str, ...]
+
+
+def _parts(inequality: Polynomial, exact: bool) -> list[_Part]:
+    grouped: dict[Monomial, dict[Monomial, Number]] = {}
+    for monomial, c in inequality.terms.items():
+        key = monomial[:1] if len(monomial) == 2 and monomial[0] == monomial[1] else monomial
+        grouped.setdefault(key, {})[monomial] = c if exact else float(c)
+    return [_Part(terms, tuple(dict.fromkeys(key))) for key, terms in grouped.items()]
+
+
+def _implied_bounds(parts: list[_Part], box: Box, exact: bool) -> list[tuple[str, int, Number]]:
+    tops = [_top(part, box) for part in parts]
+    finite = sum(top for top in tops if top < _INF)
+    if not exact:
+        finite += 1e-13 * sum(abs(top) for top in tops if top < _INF)
+    unbounded = sum(top == _INF for top in tops)
+    holders: dict[str, list[int]] = {}
+    for number, part in enumerate(parts):
+        for name in part.names:
+            holders.setdefault(name, []).append(number)
+    found = []
+    for name, numbers in holders.items():
+        if sum(tops[number] == _INF for number in numbers) < unbounded:
+            continue
+        rest = finite - sum(tops[number] for number in numbers if tops[number] < _INF)
+        by_power: dict[int, Interval] = {0: (rest, rest)}
+        for monomial, c in (term for number in numbers for term in parts[number].terms.items()):
+            low, high = term_range(tuple(other for other in monomial if other != name), c, box)
+            before = by_power.get(monomial.count(name), (0, 0))
+            by_power[monomial.count(name)] = (before[0] + low, before[1] + high)
+        for side in (1, -1):
+            mirrored = {k: _mirrored(span) if side < 0 and k % 2 else span for k, span in by_power.items()}
+            if (value := _last_root(mirrored, exact)) is not None:
+                found.append((name, side, value))
+    return found
+
+
+def _mirrored(span: Interval) -> Interval:
+    return -span[1], -span[0]
+
+
+def term_range(monomial: Monomial, coefficient: Number, box: Box) -> Interval:
+    low = high = coefficient
+    for name, count in powers(monomial):
+        ends = [end**count for end in box[name]]
+        if count % 2 == 0 and box[name][0] < 0 < box[name][1]:
+            ends.append(0)
+        corners = [a * b if a and b else 0 for a in (low, high) for b in ends]
+        low, high = min(corners), max(corners)
+    return low, high
+
+
+def _top(part: _Part, box: Box) -> Number:
+    """The largest value of a part on the box."""
+    if len(part.terms) == 1:
+        return term_range(*next(iter(part.terms.items())), box)[1]
+    (name,) = part.names
+    a, b = part.terms[name, name], part.terms[(name,)]
+    low, high = box[name]
+    vertex = -b / (2 * a if isinstance(a, float) else Fraction(2 * a))
+    places = [min(max(vertex, low), high)] if a < 0 else [low, high]
+    return max(_INF if abs(x) == _INF else (a * x + b) * x for x in places)
+
+
+def _last_root(by_power: dict[int, Interval], exact: bool) -> Number | None:
+    """A value beyond which the polynomial is negative, whatever its coefficients within their intervals."""
+    degree = max((k for k, span in by_power.items() if span[1]), default=0)
+    if degree == 0 or by_power[degree][1] > 0 or degree > 20:
+        return None
+    for end in (1, 0):  # of the odd coefficients: the upper ends serve roots above 0, the lower ends those below
+        coefficients = [by_power.get(k, (0, 0))[end if k % 2 else 1] for k in range(degree + 1)]
+        if any(abs(c) > 1e200 for c in coefficients) or abs(coefficients[-1]) < 1e-100:
+            continue
+        for value in _guesses(coefficients, exact):
+            if abs(value) < _LARGEST and _negative_beyond(value, by_power):
+                return value
+    return None
+
+
+def _guesses(coefficients: list[Number], exact: bool) -> Iterator[Number]:
+    if len(coefficients) == 2 and exact:
+        value = -Fraction(coefficients[0]) / coefficients[1]
+        if value.denominator < 10**18:
+            yield simplest(value)
+    floats = [float(c) for c in coefficients]
+    if len(floats) == 2:
+        root = -floats[0] / floats[1]
+    elif len(floats) == 3:
+        c, b, a = floats
+        root = (b + math.sqrt(max(0, b * b - 4 * a * c))) / (-2 * a)
+    elif not any(floats[1:-1]):
+        root = max(0, -floats[0] / floats[-1]) ** (1 / (len(floats) - 1))
+    else:
+        root = float(np.roots(floats[::-1]).real.max())
+    if math.isfinite(root):
+        for margin in (0, 1e-6) if exact else (1e-12, 1e-6):
+            yield simplest(Fraction(f"{root + margin * abs(root):.9g}")) if exact else root + margin * abs(root)
+
+
+def _negative_beyond(value: Number, by_power: dict[int, Interval]) -> bool:
+    """Whether no coefficient of p(value + t) can be positive. The certificate checker applies the same test."""
+    for j in range(max(by_power) + 1):
+        top = 0
+        for k, (low, high) in by_power.items():
+            if k >= j and (weight := math.comb(k, j) * value ** (k - j)):
+                top += weight * (high if weight > 0 else low)
+        if not top <= 0:
+            return False
+    return True

@@ -1,0 +1,83 @@
+"""Sparse symmetric matrices of exact polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from pmo2sdp.algebra.polynomial import ZERO, Polynomial, Rational, total
+
+
+@dataclass(frozen=True, eq=False)
+class PolyMatrix:
+    size: int
+    entries: dict[tuple[int, int], Polynomial]  # the upper triangle, without zeros
+
+    @staticmethod
+    def of(size: int, entries: Mapping[tuple[int, int], Polynomial]) -> PolyMatrix:
+        return PolyMatrix(size, {(min(key), max(key)): entry for key, entry in entries.items() if entry.terms})
+
+    @staticmethod
+    def scalar(entry: Polynomial, size: int = 1) -> PolyMatrix:
+        """entry times the identity."""
+        return PolyMatrix(size, {(i, i): entry for i in range(size)} if entry.terms else {})
+
+    def __getitem__(self, place: tuple[int, int]) -> Polynomial:
+        return self.entries.get((min(place), max(place)), ZERO)
+
+    @cached_property
+    def degree(self) -> int:
+        return max((entry.degree for entry in self.entries.values()), default=0)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(name for entry in self.entries.values() for monomial in entry.terms for name in monomial)
+
+    @cached_property
+    def largest_coefficient(self) -> Rational:
+        return max((abs(c) for entry in self.entries.values() for c in entry.terms.values()), default=0)
+
+    def map(self, change: Callable[[Polynomial], Polynomial]) -> PolyMatrix:
+        return PolyMatrix.of(self.size, {place: change(entry) for place, entry in self.entries.items()})
+
+    def scaled(self, factor: Rational) -> PolyMatrix:
+        return self if factor == 1 else self.map(lambda entry: entry.scaled(factor))
+
+    def substitute(self, values: Mapping[str, Polynomial]) -> PolyMatrix:
+        return self.map(lambda entry: entry.substitute(values)) if any(n in values for n in self.names) else self
+
+    def plus(self, other: PolyMatrix) -> PolyMatrix:
+        places = {**self.entries, **other.entries}
+        return PolyMatrix.of(self.size, {place: self[place].plus(other[place]) for place in places})
+
+    def quadratic_form(self, vector: Mapping[int, Polynomial]) -> Polynomial:
+        """v' M v for a sparse vector v."""
+        return total(
+            entry.times(vector[i]).times(vector[j]).scaled(1 if i == j else 2)
+            for (i, j), entry in self.entries.items()
+            if i in vector and j in vector
+        )
+
+    def direction(self) -> frozenset[object]:
+        """A key that positive multiples of one matrix share."""
+        scale = Fraction(self.largest_coefficient or 1)
+        return frozenset(
+            (place, monomial, c if scale == 1 else c / scale)
+            for place, entry in self.entries.items()
+            for monomial, c in entry.terms.items()
+        )
+
+    def __repr__(self) -> str:
+        if self.size == 1:
+            return repr(self[0, 0])
+        return repr([[self[i, j] for j in range(self.size)] for i in range(self.size)])
+
+
+def block_diagonal(matrices: Iterable[PolyMatrix]) -> PolyMatrix:
+    entries, size = {}, 0
+    for matrix in matrices:
+        entries.update({(i + size, j + size): entry for (i, j), entry in matrix.entries.items()})
+        size += matrix.size
+    return PolyMatrix(size, entries)

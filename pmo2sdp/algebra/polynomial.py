@@ -1,0 +1,281 @@
+"""Polynomials with exact rational coefficients in named variables."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from itertools import groupby
+from typing import Any
+
+from pmo2sdp import limits
+from pmo2sdp.errors import Error, TooLarge, excerpt
+
+Rational = int | Fraction
+Monomial = tuple[str, ...]  # sorted names, each repeated as often as its power
+
+_BITS = int(limits.NUMBER_DIGITS * 3.33) * 2
+
+
+def decimal(text: str) -> Rational:
+    """The exact value of a decimal such as 0.1 or 2e-9."""
+    mantissa, _, exponent = text.lower().replace("_", "").partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    if not (whole + fraction).lstrip("+-").isdecimal():
+        raise Error(f"{excerpt(text)} is not a finite number")
+    if len(text) > limits.NUMBER_DIGITS or abs(int(exponent or 0)) > limits.NUMBER_DIGITS:
+        raise TooLarge(f"the number {excerpt(text, 20)} has more digits than the limit of {limits.NUMBER_DIGITS}")
+    shift = int(exponent or 0) - len(fraction)
+    digits = int(whole + fraction)
+    return digits * 10**shift if shift >= 0 else simplest(Fraction(digits, 10**-shift))
+
+
+def simplest(value: Rational) -> Rational:
+    """An int where that is exact, since ints are far quicker than fractions."""
+    return value.numerator if value.denominator == 1 else value
+
+
+def rational(value: Any) -> Rational | None:
+    """A number as an exact rational, a float as the decimal that it prints as; None for anything else."""
+    if isinstance(value, bool):
+        return None
+    if isinstance(value, numbers.Rational):
+        return simplest(Fraction(int(value.numerator), int(value.denominator)))
+    if isinstance(value, numbers.Real | Decimal):
+        return decimal(str(value))
+    return None
+
+
+def bit_size(value: Rational) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+class Polynomial:
+    """Immutable. Comparisons build a `Relation`, so test for equality through `terms`."""
+
+    __slots__ = ("terms",)
+    __array_ufunc__ = None  # NumPy then leaves mixed arithmetic to us
+    __hash__ = None  # type: ignore[assignment]
+
+    def __init__(self, terms: Mapping[Monomial, Rational] | None = None) -> None:
+        self.terms: dict[Monomial, Rational] = {m: c for m, c in terms.items() if c} if terms else {}
+
+    @property
+    def degree(self) -> int:
+        return max(map(len, self.terms), default=0)
+
+    @property
+    def names(self) -> set[str]:
+        return {name for monomial in self.terms for name in monomial}
+
+    @property
+    def constant(self) -> Rational:
+        return self.terms.get((), 0)
+
+    def scaled(self, factor: Rational) -> Polynomial:
+        return self if factor == 1 else Polynomial({m: c * factor for m, c in self.terms.items()})
+
+    def plus(self, other: Polynomial) -> Polynomial:
+        return total((self, other))
+
+    def minus(self, other: Polynomial) -> Polynomial:
+        return total((self, -other))
+
+    def times(self, other: Polynomial) -> Polynomial:
+        terms: dict[Monomial, Rational] = {}
+        for left, a in self.terms.items():
+            for right, b in other.terms.items():
+                monomial = tuple(sorted(left + right))
+                value = a if b == 1 else a * b
+                terms[monomial] = terms[monomial] + value if monomial in terms else value
+        return Polynomial(terms)
+
+    def substitute(self, values: Mapping[str, Polynomial]) -> Polynomial:
+        """Replace the named variables, all at once."""
+        if not any(name in values for monomial in self.terms for name in monomial):
+            return self
+        parts = []
+        for monomial, coefficient in self.terms.items():
+            part = Polynomial({tuple(name for name in monomial if name not in values): coefficient})
+            for name in monomial:
+                if name in values:
+                    part = part.times(values[name])
+            parts.append(part)
+        return total(parts)
+
+    def at(self, point: Mapping[str, Any]) -> Any:
+        """The value at a point, exact if the point is."""
+        return sum(c * math.prod(point[name] for name in m) for m, c in self.terms.items())
+
+    def _combine(self, other: Any, operation: Callable[[Polynomial, Polynomial], Any]) -> Any:
+        if isinstance(other, Polynomial):
+            return operation(self, other)
+        if (number := rational(other)) is not None:
+            return operation(self, constant(number))
+        if hasattr(other, "__array_interface__") and hasattr(other, "flat"):
+            import numpy as np
+
+            return np.frompyfunc(lambda entry: self._combine(entry, operation), 1, 1)(other)
+        return NotImplemented
+
+    def __add__(self, other: Any) -> Any:
+        return self._combine(other, Polynomial.plus)
+
+    def __sub__(self, other: Any) -> Any:
+        return self._combine(other, Polynomial.minus)
+
+    def __rsub__(self, other: Any) -> Any:
+        return self._combine(other, lambda a, b: b.minus(a))
+
+    def __mul__(self, other: Any) -> Any:
+        return self._combine(other, Polynomial.times)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Any:
+        return self._combine(other, lambda a, b: a.scaled(reciprocal(b)))
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return self._combine(other, lambda a, b: b.scaled(reciprocal(a)))
+
+    def __pow__(self, exponent: Any) -> Polynomial:
+        return power(self, rational(exponent))
+
+    def __neg__(self) -> Polynomial:
+        return Polynomial({m: -c for m, c in self.terms.items()})
+
+    def __pos__(self) -> Polynomial:
+        return self
+
+    def __ge__(self, other: Any) -> Any:
+        return self._combine(other, lambda a, b: Relation(a.minus(b), False))
+
+    def __le__(self, other: Any) -> Any:
+        return self._combine(other, lambda a, b: Relation(b.minus(a), False))
+
+    def __eq__(self, other: Any) -> Any:
+        return self._combine(other, lambda a, b: Relation(a.minus(b), True))
+
+    def __lt__(self, other: Any) -> Any:
+        raise Error("strict inequalities are not supported; write <= or >=")
+
+    __gt__ = __lt__
+
+    def __repr__(self) -> str:
+        text = " ".join(_term_text(m, c) for m, c in sorted(self.terms.items(), key=lambda t: (-len(t[0]), t[0])))
+        return "0" if not text else text[2:] if text[0] == "+" else "-" + text[2:]
+
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    """polynomial >= 0, or polynomial == 0."""
+
+    polynomial: Polynomial
+    is_equality: bool
+
+    def __bool__(self) -> bool:
+        # Python would otherwise keep only one half of `a <= x <= b`.
+        raise Error('a constraint has no truth value; write a chain as two constraints, or as text: "0 <= x <= 1"')
+
+    def __repr__(self) -> str:
+        return f"{self.polynomial} {'==' if self.is_equality else '>='} 0"
+
+
+ZERO = Polynomial()
+ONE = Polynomial({(): 1})
+
+
+def constant(value: Rational) -> Polynomial:
+    return Polynomial({(): value})
+
+
+def variable(name: str) -> Polynomial:
+    return Polynomial({(name,): 1})
+
+
+def squared_norm(names: Iterable[str]) -> Polynomial:
+    return Polynomial({(name, name): 1 for name in names})
+
+
+def total(parts: Iterable[Polynomial]) -> Polynomial:
+    """A sum in time linear in the number of terms."""
+    terms: dict[Monomial, Rational] = {}
+    for part in parts:
+        for monomial, value in part.terms.items():
+            terms[monomial] = terms[monomial] + value if monomial in terms else value
+    return Polynomial(terms)
+
+
+def reciprocal(divisor: Polynomial) -> Rational:
+    if divisor.degree:
+        raise Error(f"division by {excerpt(divisor)} gives no polynomial; only numbers can divide")
+    if not divisor.terms:
+        raise Error("division by zero")
+    return simplest(1 / Fraction(divisor.constant))
+
+
+def whole_exponent(base: Polynomial, exponent: Rational | None) -> tuple[Polynomial, int]:
+    """The same power with an exponent that is a natural number within the limits."""
+    if exponent is None or exponent.denominator != 1 or (exponent < 0 and base.degree):
+        raise Error("an exponent must be a whole number, and not negative on a variable")
+    limits.require_at_most(abs(int(exponent)), limits.DEGREE if base.degree else limits.NUMBER_DIGITS, "the exponent")
+    return (base, int(exponent)) if exponent >= 0 else (constant(reciprocal(base)), -int(exponent))
+
+
+def power(base: Polynomial, exponent: Rational | None) -> Polynomial:
+    return product([whole_exponent(base, exponent)])
+
+
+def expansion_work(factors: list[tuple[Polynomial, int]]) -> int:
+    """A ceiling on the products of terms that multiplying out takes; refuses what is past a limit."""
+    limits.require_at_most(sum(base.degree * count for base, count in factors), limits.DEGREE, "the degree")
+    if sum(count * max(map(bit_size, base.terms.values()), default=0) for base, count in factors if count) > _BITS:
+        raise TooLarge(f"a number would have more digits than the limit of {limits.NUMBER_DIGITS}")
+    names: set[str] = set()
+    work, terms, degree = 0, 1, 0
+    for base, count in factors:
+        names |= base.names
+        length, before = len(base.terms), terms
+        for step in range(1, count + 1 if length else 0):
+            work += terms * length
+            degree += base.degree
+            terms = min(before * math.comb(length + step - 1, step), math.comb(len(names) + degree, degree))
+    limits.require_at_most(work, limits.EXPANSION_WORK, "the number of terms in the expansion")
+    return work
+
+
+def product(factors: list[tuple[Polynomial, int]]) -> Polynomial:
+    """The product of powers, multiplied out."""
+    expansion_work(factors)
+    result = ONE
+    for base, count in factors:
+        for _ in range(count):
+            result = base if result is ONE else result.times(base)
+    return result
+
+
+def powers(monomial: Monomial) -> list[tuple[str, int]]:
+    return [(name, len(list(run))) for name, run in groupby(monomial)]
+
+
+def monomial_text(monomial: Monomial) -> str:
+    return "*".join(name if count == 1 else f"{name}^{count}" for name, count in powers(monomial)) or "1"
+
+
+def _term_text(monomial: Monomial, coefficient: Rational) -> str:
+    size = abs(coefficient)
+    number = str(size)
+    if size.denominator > 1 and size < limits.MAGNITUDE and Fraction(repr(float(size))) == size:
+        number = repr(float(size))
+    body = number if not monomial else monomial_text(monomial) if size == 1 else f"{number}*{monomial_text(monomial)}"
+    return f"{'-' if coefficient < 0 else '+'} {body}"
+
+
+def natural_order(name: str) -> list[Any]:
+    """A sort key that puts x2 before x10."""
+    return [(len(part), part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))]

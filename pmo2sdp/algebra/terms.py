@@ -1,0 +1,103 @@
+"""Lists of polynomial matrices as flat arrays of floating-point terms, and their fast evaluation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from pmo2sdp.algebra.matrix import PolyMatrix
+from pmo2sdp.algebra.monomials import values_at
+from pmo2sdp.arrays import Array, groups, offsets, owners, packed, ranges, square_places, triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """One item for each term of each upper-triangle entry, ordered by matrix and then by packed place."""
+
+    sizes: Array  # of the matrices
+    matrix: Array
+    row: Array
+    column: Array
+    monomial: Array  # rows, as in `monomials`
+    coefficient: Array
+
+    @staticmethod
+    def of(matrices: Sequence[PolyMatrix], variables: Sequence[str]) -> Terms:
+        index = {name: number for number, name in enumerate(variables, 1)}
+        entries = [
+            (k, i, j, matrix.entries[i, j].terms)
+            for k, matrix in enumerate(matrices)
+            for j, i in sorted(place[::-1] for place in matrix.entries)
+        ]
+        places = np.array([entry[:3] for entry in entries], np.int64).reshape(-1, 3)
+        places = places[owners([len(entry[3]) for entry in entries])]
+        monomials = list(chain.from_iterable(entry[3] for entry in entries))
+        degrees = np.fromiter(map(len, monomials), np.int64, len(monomials))
+        rows = np.zeros((len(monomials), degrees.max(initial=0)), np.int32)
+        factors = np.fromiter(map(index.__getitem__, chain.from_iterable(monomials)), np.int32)
+        rows[owners(degrees), ranges(np.zeros_like(degrees), degrees)] = factors
+        values = [c.numerator / c.denominator for entry in entries for c in entry[3].values()]
+        sizes = np.array([matrix.size for matrix in matrices], np.int64)
+        return Terms(sizes, *places.T, np.sort(rows, axis=1)[:, ::-1], np.array(values, float))
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each matrix starts when all are packed into one vector."""
+        return offsets(triangle(self.sizes))
+
+    @cached_property
+    def place(self) -> Array:
+        return np.asarray(self.starts[self.matrix] + packed(self.row, self.column))
+
+    @cached_property
+    def term_degrees(self) -> Array:
+        return np.count_nonzero(self.monomial, axis=1)
+
+    @cached_property
+    def degrees(self) -> Array:
+        result = np.zeros(len(self.sizes), np.int64)
+        np.maximum.at(result, self.matrix, self.term_degrees)
+        return result
+
+    @cached_property
+    def multiplicity(self) -> Array:
+        """How often each term stands in the full matrix."""
+        return np.where(self.row == self.column, 1.0, 2.0)
+
+    @cached_property
+    def stacks(self) -> list[tuple[Array, Array]]:
+        """For each size: the matrices that have it, and the packed place of each of their entries."""
+        return [
+            (members, self.starts[members, None, None] + square_places(int(self.sizes[members[0]])))
+            for members in groups(self.sizes)
+        ]
+
+    def term_values(self, point: Array) -> Array:
+        return np.asarray(self.coefficient * values_at(self.monomial, point))
+
+    def at(self, point: Array) -> Array:
+        """All the matrices at a point, packed."""
+        return np.bincount(self.place, self.term_values(point), self.starts[-1]).astype(float, copy=False)
+
+    def slopes(self, point: Array) -> Array:
+        """The derivative of each term by each of its factors, in the shape of `monomial`."""
+        factors = np.concatenate([[1.0], point])[self.monomial]
+        result = np.empty_like(factors)
+        running = self.coefficient
+        for k in range(factors.shape[1]):
+            result[:, k] = running
+            running = running * factors[:, k]
+        running = np.ones(len(factors))
+        for k in reversed(range(factors.shape[1])):
+            result[:, k] *= running
+            running = running * factors[:, k]
+        return result
+
+    def gradient(self, point: Array, weights: Array) -> Array:
+        """The gradient of the sum of <W_k, M_k(x)>, for symmetric matrices W_k given packed."""
+        slopes = self.slopes(point) * (weights[self.place] * self.multiplicity)[:, None]
+        return np.bincount(self.monomial.ravel(), slopes.ravel(), len(point) + 1)[1:].astype(float, copy=False)

@@ -1,0 +1,58 @@
+"""The atoms of a flat matrix-valued moment matrix."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pmo2sdp.algebra.monomials import MonomialTable, all_monomials
+from pmo2sdp.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Atom:
+    point: Array
+    weight: Array  # a PSD matrix of any rank
+
+
+@lru_cache(maxsize=32)
+def _shifts(count: int, order: int) -> Array:
+    """For each variable, the places of its products with the monomials below `order`."""
+    table = MonomialTable(count, order, all_monomials(count, order))
+    lower = np.arange(math.comb(count + order - 1, count))
+    return table.multiply(np.repeat(np.arange(1, count + 1), len(lower)), np.tile(lower, count)).reshape(count, -1)
+
+
+def extract_atoms(matrix: Array, count: int, rows: int, order: int, rank: int, tolerance: float) -> list[Atom]:
+    """From a moment matrix in `count` variables whose rank is `rank` both at `order` and one below.
+
+    With M = V V', multiplying by a variable acts on V's columns as a symmetric matrix. These matrices commute, so
+    the Schur form of a random combination is diagonal for them all. A weight of rank k gives k equal points.
+    """
+    size = math.comb(count + order, order) * rows
+    values, vectors = np.linalg.eigh(matrix[:size, :size])
+    factor = (vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 0))).reshape(-1, rows, rank)
+    shifts = _shifts(count, order)
+    actions = np.linalg.pinv(factor[: shifts.shape[1]].reshape(-1, rank)) @ factor[shifts].reshape(count, -1, rank)
+    actions = (actions + actions.swapaxes(1, 2)) / 2
+    # Of a few combinations, the one that leaves least off the diagonals separates the atoms best.
+    bases = np.linalg.eigh(np.tensordot(_combinations(count), actions, 1))[1]
+    diagonals = np.einsum("bia,kij,bja->bak", bases, actions, bases)
+    best = (diagonals**2).sum(axis=(1, 2)).argmax()
+    points, directions = diagonals[best], (factor[0] @ bases[best]).T
+    atoms, waiting = [], np.ones(rank, bool)
+    while waiting.any():
+        first = points[waiting.argmax()]
+        same = waiting & (abs(points - first) <= tolerance * np.maximum(1, abs(first))).all(axis=1)
+        same[waiting.argmax()] = True
+        atoms.append(Atom(points[same].mean(axis=0), directions[same].T @ directions[same]))
+        waiting &= ~same
+    return atoms
+
+
+@lru_cache(maxsize=32)
+def _combinations(count: int) -> Array:
+    return np.random.default_rng(0).normal(size=(3, count))

@@ -1,0 +1,184 @@
+"""Rounds a solution to an exact certificate. See formats/certificate.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.algebra.monomials import are_squares
+from pmo2sdp.algebra.polynomial import ONE, Monomial, Polynomial
+from pmo2sdp.analysis.details import gram_factor
+from pmo2sdp.analysis.evidence import Solved
+from pmo2sdp.arrays import Array
+from pmo2sdp.checker import proof
+from pmo2sdp.conic.presolve import live_rows
+from pmo2sdp.model.codec import encode, encode_form, ratio
+
+VERSION = 1
+Certificate = dict[str, Any]
+Factor = tuple[list[list[int]], list[Fraction]]  # Gram = L diag(weights) L'
+
+_BITS = 48
+_SIMPLE_ROWS = 30  # blocks up to this size are also tried as simple fractions
+
+
+def room_direction(solved: Solved) -> Array:
+    """The squares of all nodes. A solution for the objective less a little of these leaves room for rounding."""
+    moments, blocks = solved.moments, solved.moments.blocks
+    monomial, row, column = moments.labels
+    is_square = (row == column) & are_squares(moments.table.rows[monomial])
+    dead = ~live_rows(solved.program)[0] & (blocks.weight[blocks.owner] == 0)
+    unusable = moments.table.multiply(blocks.monomial[dead], blocks.monomial[dead])
+    is_square[moments.variables_of(unusable, blocks.row[dead], blocks.row[dead])] = False
+    return is_square.astype(float)
+
+
+def roundings(solved: Solved) -> Iterator[Certificate]:
+    """The certificates that this solution gives, each checked. There may be none."""
+    choices: list[tuple[Callable[[float], Fraction], Callable[[Array], Factor | None]]] = [(_fine, _integer_factor)]
+    if solved.moments.blocks.sizes.max(initial=0) <= _SIMPLE_ROWS:
+        choices.append((_simple, _simple_factor))  # exact where there is no room at all, as for (x - y)^2
+    for number, factor in choices:
+        certificate = _draft(solved, number, factor)
+        if certificate is not None and _finish(certificate, solved):
+            yield certificate
+
+
+def _fine(value: float) -> Fraction:
+    return Fraction(f"{value:.15g}")
+
+
+def _simple(value: float) -> Fraction:
+    return Fraction(value).limit_denominator(120)
+
+
+def _integer_factor(gram: Array) -> Factor:
+    factor = gram_factor(gram)
+    shift = _BITS - math.frexp(abs(factor).max(initial=0))[1]
+    return np.rint(np.ldexp(factor, shift)).astype(np.int64).tolist(), [Fraction(4) ** -shift] * factor.shape[1]
+
+
+def _simple_factor(gram: Array) -> Factor | None:
+    """An exact L D L' of the Gram matrix with its entries rounded to simple fractions, if that is PSD."""
+    rest = np.array([[_simple(entry) for entry in row] for row in gram.tolist()], object)
+    columns, weights = [], []
+    for k in range(len(rest)):
+        column = rest[k].copy()
+        if column[k] < 0 or (column[k] == 0 and column.any()):
+            return None
+        if column[k]:
+            common = math.lcm(*(entry.denominator for entry in column))
+            columns.append([int(entry * common) for entry in column])
+            weights.append(1 / (column[k] * common**2))
+            rest -= np.outer(column, column / column[k])
+    return [[column[i] for column in columns] for i in range(len(rest))], weights
+
+
+def _draft(solved: Solved, number: Callable[[float], Fraction], factor: Callable[[Array], Factor | None]) -> Certificate | None:
+    moments, details = solved.moments, solved.details
+    rewritten, goal, blocks = moments.rewritten, moments.goal, moments.blocks
+    original, form = rewritten.original, goal.form
+    targets = len(form.targets) - (original.objective is None)  # the cap on a margin is no part of the claim
+    rows = int(goal.target_starts[targets])
+    unit = details.check.value if solved.outcome == "infeasible" else 1.0
+    nodes = list(zip(map(list, details.monomials(blocks.monomial)), blocks.row.tolist(), blocks.inner.tolist(), strict=True))
+    squares = []
+    for block, weight in enumerate(blocks.weight.tolist()):
+        members = nodes[blocks.starts[block] : blocks.starts[block + 1]]
+        if (found := factor(solved.program.block(details.check.dual, block) / unit)) is None:
+            return None
+        if found[1] and members[0][1] < rows:
+            squares.append({"constraint": weight - 1 if weight else None, "nodes": members, "factor": found[0], "weights": found[1]})
+    multiples = [
+        {"equality": k, "row": i, "column": j, "multiplier": Polynomial({m: number(c / unit) for m, c in h.terms.items()})}
+        for k, i, j, h in details.equality_multipliers()
+    ]
+    cutoff, parameters = None, {}
+    if solved.outcome == "infeasible":
+        claim, bound = "infeasible", Fraction(1)
+    elif form.requirements:
+        parameters = rewritten.restore({n: number(x) for n, x in solved.parameters.items()}, original.parameters)
+        claim, bound = "requirements", original.objective[0, 0].at(parameters) if original.objective else 0
+    else:
+        lower = number(details.check.value if goal.multiplier.constant else min(0, details.check.value))
+        lower = lower if rewritten.cutoff is None else min(lower, Fraction(rewritten.cutoff))
+        if form.has_scalar_objective and not form.float_bounds.complete:
+            cutoff = _fine(lower + max(1, abs(lower)) / 100)
+        claim, bound = "bound", original.sign * lower
+    return dict(
+        format="pmo2sdp-certificate",
+        version=VERSION,
+        claim=claim,
+        bound=ratio(bound),
+        problem=encode_form(original),
+        parameters={name: ratio(value) for name, value in parameters.items()},
+        steps=encode([*rewritten.steps, *form.bounds(exact=True, cutoff=cutoff).steps(cutoff)]),
+        multipliers=encode([ONE if plain else goal.multiplier for plain in goal.is_plain[:targets]]),
+        constraints=encode(form.inequalities),
+        equalities=encode(form.equalities),
+        squares=[{**square, "weights": encode(square["weights"])} for square in squares],
+        multiples=encode(multiples),
+    )
+
+
+def _finish(certificate: Certificate, solved: Solved) -> bool:
+    """Put the exact remainder back: into squares where no box holds it, and then into the bound."""
+    try:
+        remainder, box = proof.remainder_of(certificate)
+        certificate["squares"] += _absorb(remainder, box)
+        shortfall = proof.shortfall(remainder, box)
+        if shortfall == math.inf:
+            return False
+        if shortfall > 0 and certificate["claim"] == "infeasible":
+            certificate["bound"] = ratio(1 - _rounded_up(shortfall, 1))
+        elif shortfall > 0 and certificate["claim"] == "bound":
+            sign, bound = solved.moments.rewritten.original.sign, Fraction(certificate["bound"])
+            certificate["bound"] = ratio(sign * -_rounded_up(shortfall - sign * bound, abs(bound) + shortfall))
+        proof.check(certificate)
+    except proof.Invalid:
+        return False
+    return True
+
+
+def _rounded_up(value: Fraction, size: Any) -> Fraction:
+    """To about 12 digits of `size`."""
+    step = Fraction(10) ** (math.floor(math.log10(max(size, 1e-6))) - 12)
+    return math.ceil(value / step) * step
+
+
+def _absorb(remainder: proof.Remainder, box: proof.Box) -> list[dict[str, Any]]:
+    """Take each term r * a * b that the box cannot bound into a square (a +- b)^2 * |r| / 2."""
+
+    def is_boxed(monomial: Monomial) -> bool:
+        return all(-math.inf < box.get(name, proof.LINE)[0] and box[name][1] < math.inf for name in monomial)
+
+    def room(node: tuple[Monomial, int]) -> Any:
+        square = tuple(sorted(node[0] * 2))
+        return math.inf if is_boxed(square) else remainder.get((node[1], node[1]), {}).get(square, 0)
+
+    squares = []
+    for (i, j), terms in list(remainder.items()):
+        for monomial, value in list(terms.items()):
+            if not value or is_boxed(monomial) or (i == j and monomial[::2] == monomial[1::2]):
+                continue
+            splits = [((a, i), (b, j)) for a, b in _splits(monomial)]
+            nodes = max(splits, key=lambda pair: min(room(pair[0]), room(pair[1])))
+            del terms[monomial]
+            for half, row in nodes:
+                diagonal, square = remainder.setdefault((row, row), {}), tuple(sorted(half * 2))
+                diagonal[square] = diagonal.get(square, 0) - abs(value) / 2
+            factor = [[1], [1 if value > 0 else -1]]
+            listed = [[list(half), row, 0] for half, row in nodes]
+            squares.append({"constraint": None, "nodes": listed, "factor": factor, "weights": [str(abs(value) / 2)]})
+    return squares
+
+
+def _splits(monomial: Monomial) -> list[tuple[Monomial, Monomial]]:
+    found: set[tuple[Monomial, Monomial]] = {((), ())}
+    for name in monomial:
+        found = {pair for a, b in found for pair in (((*a, name), b), (a, (*b, name)))}
+    return sorted(found)

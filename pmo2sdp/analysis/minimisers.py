@@ -1,0 +1,132 @@
+"""From a solved relaxation to points, their weights and the rank table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.algebra.monomials import values_at
+from pmo2sdp.analysis.evidence import Solved
+from pmo2sdp.analysis.merging import Merged, merge_atoms
+from pmo2sdp.analysis.points import Point, PointSet
+from pmo2sdp.analysis.ranks import CliqueRanks, clique_ranks, noise_of
+from pmo2sdp.analysis.starts import moment_starts
+from pmo2sdp.arrays import Array
+from pmo2sdp.deadline import Deadline
+
+_SMALL = 40  # variables; up to here a local solve is so cheap that many starts cost nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Extraction:
+    solved: Solved
+
+    @cached_property
+    def cliques(self) -> list[CliqueRanks]:
+        return [] if self.solved.moments.goal.form.requirements else clique_ranks(self.solved)
+
+    @cached_property
+    def merged(self) -> list[Merged]:
+        """One for each clique of rows that has atoms."""
+        by_rows: dict[tuple[int, ...], list[CliqueRanks]] = {}
+        for clique in self.cliques:
+            by_rows.setdefault(tuple(clique.rows), []).append(clique)
+        count, noise = self.solved.moments.table.variables, noise_of(self.solved)
+        return [found for cliques in by_rows.values() if (found := merge_atoms(cliques, count, noise))]
+
+    @property
+    def measure(self) -> Merged | None:
+        """The atomic measure that the rank tests prove, on all rows of the user's objective."""
+        moments = self.solved.moments
+        whole = len(moments.row_cliques) == 1 and self.merged and self.merged[0].rule
+        return self.merged[0] if whole else None
+
+    def in_users_variables(self, point: Array) -> Array:
+        rewritten = self.solved.moments.rewritten
+        named = dict(zip(rewritten.form.variables, np.nan_to_num(point).tolist(), strict=True))
+        return np.array(list(rewritten.restore(named, rewritten.original.variables).values()), float)
+
+    def search(self, points: PointSet, target: float, deadline: Deadline) -> None:
+        """Refine the atoms, and then starts from low moments until a point reaches `target`."""
+        is_small = len(points.form.variables) <= _SMALL
+
+        def is_reached() -> bool:
+            return points.value - points.slack(points.value) <= target or deadline.passed()
+
+        atoms = [point for merged in self.merged for point in merged.points]
+        for atom in atoms[: 64 if is_small else 4]:
+            if deadline.passed() or (is_reached() and not (is_small and self.measure)):
+                break
+            points.refine(self.in_users_variables(atom), deadline)
+        for start in islice(moment_starts(self.solved), 16 if is_small else 4) if not is_reached() else ():
+            points.refine(self.in_users_variables(start), deadline)
+            if is_reached():
+                break
+
+    def describe(self, best: list[Point], count: int, is_optimal: bool) -> dict[str, Any]:
+        """The report's keys on points and ranks."""
+        form, moments = self.solved.moments.rewritten.original, self.solved.moments
+        cliques, completed_by, measure = self.cliques, "zeros", self.measure
+        has_weights = is_optimal and moments.goal.rows == form.targets[0].size and not moments.goal.multiplier_power
+        if has_weights and measure:
+            best, count = self._with_atom_weights(best, measure), max(count, measure.count)
+        elif has_weights and count == len(best) and (weights := self._fitted_weights(best)):
+            best = [replace(point, weight=weight) for point, weight in zip(best, weights, strict=True)]
+            if any(clique.guessed or len(clique.ranks) <= max(moments.orders) for clique in cliques):
+                completed_by = "minimisers"
+                cliques = clique_ranks(self.solved, lambda rows: np.tensordot(self._values(best, rows), weights, (0, 0)))
+        names, with_rows = moments.goal.form.variables, len(moments.row_cliques) > 1
+        return {
+            "points": [point.report(form) for point in best],
+            "point_count": count,
+            "ranks": [clique.report(names, with_rows, completed_by) for clique in cliques],
+            "merging": measure.rule if measure else None,
+        }
+
+    def _with_atom_weights(self, best: list[Point], measure: Merged) -> list[Point]:
+        atoms = np.array([self.in_users_variables(point) for point in measure.points])
+        distance = abs(np.array([point.x for point in best])[:, None] - atoms).max(axis=2, initial=0)
+        size = 0.02 * abs(atoms).max(initial=1)
+        owned = (np.arange(len(best))[:, None] == distance.argmin(axis=0)) & (distance <= size)
+        return [
+            replace(point, weight=np.tensordot(mine, measure.weights, 1)) if mine.any() else point
+            for point, mine in zip(best, owned, strict=True)
+        ]
+
+    def _values(self, best: list[Point], rows: Array) -> Array:
+        """Monomials of the rewritten problem at each point; NaN where they hold an added variable."""
+        rewritten = self.solved.moments.rewritten
+        index = {name: k for k, name in enumerate(rewritten.original.variables)}
+        source = [index.get(name, -1) for name in rewritten.form.variables]
+        offset, scale = np.array([rewritten.scaling.get(n, (0, 1)) for n in rewritten.form.variables], float).reshape(-1, 2).T
+        return np.array([values_at(rows, (np.append(point.x, np.nan)[source] - offset) / scale) for point in best])
+
+    def _fitted_weights(self, best: list[Point]) -> list[Array]:
+        """Weights on the points' eigenspaces that reproduce the low moments, if there are any."""
+        moments, primal = self.solved.moments, self.solved.solution.primal
+        monomial, row, column = moments.labels
+        factors = moments.table.rows[monomial]
+        low = np.flatnonzero((np.count_nonzero(factors, axis=1) <= 2) & ~np.isnan(primal))
+        values = self._values(best, factors[low])
+        low, values = low[~np.isnan(values[0])], values[:, ~np.isnan(values[0])]
+        pieces = [(k, piece) for k, point in enumerate(best) for piece in _symmetric_products(point.eigenvectors)]
+        if not len(low) or len(pieces) * len(low) > 2e7:
+            return []
+        columns = np.column_stack([values[k] * piece[row[low], column[low]] for k, piece in pieces])
+        shares = np.linalg.lstsq(columns, primal[low], rcond=1e-6)[0]
+        weights = [np.zeros((moments.goal.rows,) * 2) for _ in best]
+        for share, (k, piece) in zip(shares, pieces, strict=True):
+            weights[k] += share * piece
+        tolerance = min(0.02, 10 * noise_of(self.solved) ** 0.5 + 1e-4)
+        fits = abs(columns @ shares - primal[low]).max() <= tolerance * abs(primal[low]).max()
+        return weights if fits and min(np.linalg.eigvalsh(weight)[0] for weight in weights) > -tolerance else []
+
+
+def _symmetric_products(vectors: Array) -> Iterator[Array]:
+    for a, b in zip(*np.triu_indices(vectors.shape[1]), strict=True):
+        yield np.outer(vectors[:, a], vectors[:, b]) + np.outer(vectors[:, b], vectors[:, a])

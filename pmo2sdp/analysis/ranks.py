@@ -1,0 +1,129 @@
+"""The moment matrix of each clique, and the judgement of its rank at each order."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.algebra.monomials import MonomialTable, all_monomials, widened
+from pmo2sdp.analysis.evidence import Solved
+from pmo2sdp.arrays import Array
+
+_LARGEST = 800  # rows of a matrix whose rank is tested
+
+Completion = Callable[[Array], Array]  # from monomial rows to their moment matrices
+
+
+@dataclass(frozen=True, eq=False)
+class CliqueRanks:
+    variables: list[int]  # the user's, as numbered in the rewritten problem
+    rows: list[int]
+    matrix: Array  # nodes ordered by monomial, then by row
+    ranks: list[int]  # by order, from 0
+    singular_values: list[Array]
+    flat_order: int | None  # where flat truncation holds
+    guessed: bool  # some entries are neither solved for nor zero by symmetry
+
+    def report(self, names: tuple[str, ...], with_rows: bool, completed_by: str) -> dict[str, Any]:
+        shown = [values[: rank + 3].tolist() for rank, values in zip(self.ranks, self.singular_values, strict=True)]
+        return {
+            "variables": [names[k] for k in self.variables],
+            **({"rows": self.rows} if with_rows else {}),
+            "by_order": self.ranks,
+            "flat": self.flat_order is not None,
+            "singular_values": shown,
+            "completed_by": completed_by if self.guessed else None,
+        }
+
+
+def noise_of(solved: Solved) -> float:
+    return max(1e-12, 10.0 ** (1 - solved.digits), *solved.accuracy.values())
+
+
+def numerical_ranks(values: Array, noise: float) -> Array:
+    """For each row of falling singular values: the widest gap, among cuts that drop only what noise explains.
+
+    An error of size e in a solution can show as singular values up to its square root.
+    """
+    top = np.maximum(values[:, :1], 1e-300)
+    below = np.maximum(np.pad(values[:, 1:], ((0, 0), (0, 1))), noise * top)
+    allowed = below <= max(noise, min(3 * math.sqrt(noise), 0.03)) * top
+    return np.asarray(np.where(allowed, values / below, -1).argmax(axis=1) + 1)
+
+
+def clique_ranks(solved: Solved, completion: Completion | None = None) -> list[CliqueRanks]:
+    """Variables that a rewrite added are left out, which leaves the marginal on the user's own."""
+    moments = solved.moments
+    is_users = moments.rewritten.is_users
+    shapes: dict[tuple[int, int, int], dict[tuple[tuple[int, ...], tuple[int, ...]], int]] = {}
+    count = 0
+    for rows in moments.row_cliques:
+        for clique, order in zip(moments.cliques, moments.orders, strict=True):
+            if variables := tuple(k for k in clique if is_users[k]):
+                while order and math.comb(len(variables) + order, order) * len(rows) > _LARGEST:
+                    order -= 1
+                shapes.setdefault((len(variables), order, len(rows)), {}).setdefault((variables, tuple(rows)), count)
+                count += 1
+    found: dict[int, CliqueRanks] = {}
+    for (_, order, _), cells in shapes.items():
+        found.update(zip(cells.values(), _ranks_of_shape(solved, list(cells), order, completion), strict=True))
+    return [found[number] for number in sorted(found)]
+
+
+def _ranks_of_shape(solved: Solved, cells: list[Any], order: int, completion: Completion | None) -> list[CliqueRanks]:
+    cliques, rows = np.array([cell[0] for cell in cells]), np.array([cell[1] for cell in cells])
+    matrices, guessed = _moment_matrices(solved, cliques, rows, order, completion)
+    ends = [math.comb(cliques.shape[1] + t, t) * rows.shape[1] for t in range(order + 1)]
+    is_open = np.isnan(np.diagonal(matrices, axis1=1, axis2=2))
+    matrices = np.nan_to_num(matrices)
+    values = [np.sort(abs(np.linalg.eigvalsh(matrices[:, :end, :end])))[:, ::-1] for end in ends]
+    ranks = np.column_stack([numerical_ranks(part, noise_of(solved)) for part in values]).tolist()
+    steps, least = _flatness_steps(solved)
+    found = []
+    for k, (clique, row_clique) in enumerate(cells):
+        known = sum(not is_open[k, :end].any() for end in ends)  # orders whose moments the program determines
+        step = int(steps[list(clique)].max())
+        flat = next((t for t in range(max(step, least), known) if ranks[k][t] == ranks[k][t - step]), None)
+        singular = [part[k] for part in values[:known]]
+        found.append(CliqueRanks(list(clique), list(row_clique), matrices[k], ranks[k][:known], singular, flat, guessed[k]))
+    return found
+
+
+def _flatness_steps(solved: Solved) -> tuple[Array, int]:
+    """For each variable, half the degree of its constraints; and half the degree of the objective."""
+    goal = solved.moments.goal
+    steps = np.ones(len(goal.form.variables) + 1, np.int64)
+    for terms in (goal.weights, goal.equalities):
+        np.maximum.at(steps, terms.monomial, ((terms.degrees + 1) // 2)[terms.matrix, None])
+    return steps[1:], (int(goal.terms.degrees[0]) + 1) // 2
+
+
+def _moment_matrices(
+    solved: Solved, cliques: Array, rows: Array, order: int, completion: Completion | None
+) -> tuple[Array, list[bool]]:
+    moments, height = solved.moments, rows.shape[1]
+    local = MonomialTable(cliques.shape[1], 2 * order)
+    basis = local.add(all_monomials(cliques.shape[1], order))
+    product = local.multiply(np.repeat(basis, len(basis)), np.tile(basis, len(basis))).reshape(len(basis), -1)
+    factors = np.pad(cliques + 1, ((0, 0), (1, 0)))[:, local.rows].reshape(len(cliques) * len(local), -1)
+    monomial = moments.table.lookup(widened(factors, max(1, 2 * order))).reshape(len(cliques), -1, 1, 1)
+    i, j = rows[:, None, :, None], rows[:, None, None, :]
+    values = np.append(solved.solution.primal, np.nan)[moments.variables_of(monomial, i, j)]
+    missing = np.isnan(values)
+    if missing.any():
+        signs = moments.goal.signs
+        is_odd = (signs.of_monomials(factors).reshape(monomial.shape) ^ signs.rows[i] ^ signs.rows[j]) != 0
+        values[missing & is_odd] = 0
+        missing &= ~is_odd
+        if completion:
+            filled = completion(factors)[np.arange(len(factors)).reshape(monomial.shape), i, j]
+            values = np.where(missing, filled, values)
+    size = len(basis) * height
+    matrices = values[:, product].transpose(0, 1, 3, 2, 4).reshape(len(cliques), size, size)
+    determined = ~np.isnan(np.diagonal(matrices, axis1=1, axis2=2))
+    holes = missing[:, product].transpose(0, 1, 3, 2, 4).reshape(matrices.shape)
+    return matrices, (holes & determined[:, :, None] & determined[:, None, :]).any(axis=(1, 2)).tolist()

@@ -1,0 +1,109 @@
+"""Proofs of unboundedness: polynomial curves that end up feasible while the objective falls without end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from pmo2sdp.algebra.matrix import PolyMatrix
+from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant
+from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.arrays import Array, square_places
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.model.form import Form, Rewritten
+
+_LATE = 1e3  # where floats screen a curve
+_LARGEST = 12  # rows of a constraint that the exact test takes
+Curve = tuple[Array, Array, Array]  # x = base + slope * t^power
+
+
+def find_ray(rewritten: Rewritten, points: list[Array], deadline: Deadline) -> dict[str, Polynomial] | None:
+    """A curve in t for each of the user's variables. `points` are feasible for the rewritten problem, the best first."""
+    form = rewritten.form
+    objective, constraints = Terms.of(form.targets, form.variables), Terms.of(form.constraints, form.variables)
+    square = square_places(form.targets[0].size)
+    for base, slope, power in _curves(len(form.variables), points):
+        if deadline.passed():
+            break
+        with np.errstate(all="ignore"):
+            near, far = (objective.at(base + slope * t**power)[square] for t in (_LATE, _LATE**2))
+            if not np.isfinite(far).all():
+                continue
+            values, vectors = np.linalg.eigh(far)
+            if not values[0] < min(0, np.linalg.eigvalsh(near)[0]) or not _seems_feasible(form, constraints, base + slope * _LATE**power):
+                continue
+        curve = {
+            name: constant(_rounded(b)).plus(Polynomial({("t",) * int(k): _rounded(a)}))
+            for name, b, a, k in zip(form.variables, base, slope, power, strict=True)
+        }
+        vector = dict(enumerate(constant(_rounded(entry)) for entry in vectors[:, 0] / abs(vectors[:, 0]).max()))
+        source = rewritten.original.minimisation
+        users = {name: rewritten.values[name].substitute(curve) if name in rewritten.values else curve[name] for name in source.variables}
+        if _proves_unbounded(source, users, vector):
+            return {name: users[name] for name in rewritten.original.variables}
+    return None
+
+
+def _rounded(value: float) -> Rational:
+    return Fraction(float(value)).limit_denominator(1000)
+
+
+def _curves(count: int, points: list[Array]) -> Iterator[Curve]:
+    ones = np.ones(count, np.int64)
+    bases = [np.zeros(count), *(point for point in points if abs(point).max(initial=0) < 1e3)][:3]
+    for far in (point for point in points[:3] if abs(point).max(initial=0) >= 1e3):
+        reach = abs(far).max()
+        for digits in (0, 1, 3):
+            for base in (np.where(abs(far) < reach**0.25, far, 0), *bases):
+                yield base, np.round(far / reach, digits), ones
+        for top in (2, 3, 4):  # a curve such as y = x^2, read off the orders of magnitude
+            power = np.round(top * np.log(np.maximum(abs(far), 1)) / np.log(reach))
+            yield bases[0], np.round(far / reach ** (power / top), 2), power
+    for k in range(min(count, 50)):
+        for base in bases:
+            yield from ((base, sign * (np.arange(count) == k), ones) for sign in (1.0, -1.0))
+    random = np.random.default_rng(0)
+    for _ in range(min(400, 7**count) if count < 100 else 20):
+        slope = random.choice([-2.0, -1, -1, 0, 1, 1, 2], count)
+        yield bases[random.integers(len(bases))], slope, random.choice([0, 1, 1, 1, 2, 3], count)
+
+
+def _seems_feasible(form: Form, constraints: Terms, point: Array) -> bool:
+    entries = constraints.at(point)
+    slack = 1e-3 * np.bincount(constraints.matrix, abs(constraints.term_values(point)), len(constraints.sizes))
+    first = len(form.inequalities)
+    if not np.isfinite(entries).all() or (abs(entries[constraints.starts[first:-1]]) > slack[first:]).any():
+        return False
+    return all((np.linalg.eigvalsh(entries[places])[:, 0] >= -slack[members]).all() for members, places in constraints.stacks)
+
+
+def _leading(polynomial: Polynomial) -> Rational:
+    return polynomial.terms.get(("t",) * polynomial.degree, 0)
+
+
+def _proves_unbounded(form: Form, curve: dict[str, Polynomial], vector: dict[int, Polynomial]) -> bool:
+    """In exact arithmetic."""
+    falling = form.targets[0].substitute(curve).quadratic_form(vector)
+    return (
+        falling.degree > 0
+        and _leading(falling) < 0
+        and not any(equality.substitute(curve).terms for equality in form.equalities)
+        and all(_is_psd_at_last(matrix.substitute(curve)) for matrix in form.inequalities)
+    )
+
+
+def _is_psd_at_last(matrix: PolyMatrix) -> bool:
+    """Symmetric elimination without division, in the order where t is above every number."""
+    if matrix.size > _LARGEST:
+        return False
+    for k in range(matrix.size):
+        pivot, rest = matrix[k, k], range(k + 1, matrix.size)
+        if _leading(pivot) < 0 or pivot.degree > 300 or (not pivot.terms and any(matrix[k, j].terms for j in rest)):
+            return False
+        if any(matrix[k, j].terms for j in rest):
+            pairs = ((i, j) for i in rest for j in rest if i <= j)
+            reduced = {(i, j): pivot.times(matrix[i, j]).minus(matrix[k, i].times(matrix[k, j])) for i, j in pairs}
+            matrix = PolyMatrix.of(matrix.size, reduced)
+    return True

@@ -1,0 +1,146 @@
+"""Local refinement with SciPy. Its points are only candidates until `points` has checked them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.analysis.smooth import SmoothProblem
+from pmo2sdp.arrays import Array, psd_part, triangle
+from pmo2sdp.deadline import Deadline
+
+_DENSE_VARIABLES = 150  # SLSQP's work is cubic; beyond this only the linear-time method runs
+_DENSE_ROWS = 1500
+
+
+def refinements(problem: SmoothProblem, start: Array, deadline: Deadline) -> Iterator[Array]:
+    """Local minimisers from one start, by ever more patient methods. The caller stops at a feasible one."""
+    u = problem.coordinates(np.clip(start, problem.low, problem.high))
+    if len(u) == 0:
+        yield problem.point(u)
+        return
+    rows = problem.inequalities.sizes.sum() + len(problem.equalities.sizes)
+    is_small = len(u) <= _DENSE_VARIABLES and rows <= _DENSE_ROWS and len(problem.equalities.sizes) <= len(u)
+    for method in (_sequential_quadratic, _augmented_lagrangian)[0 if is_small else 1 :]:
+        with np.errstate(all="ignore"):
+            found = restored(problem, method(problem, u, deadline))
+        yield problem.point(found)
+
+
+def _minimize(problem: SmoothProblem, function: Any, u: Array, deadline: Deadline, **choices: Any) -> Any:
+    from scipy import optimize
+
+    def stop_when_late(*_: Any) -> None:
+        if deadline.passed():
+            raise StopIteration
+
+    bounds = optimize.Bounds(problem.coordinates(problem.low), problem.coordinates(problem.high))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        return optimize.minimize(function, u, jac=True, bounds=bounds, callback=stop_when_late, **choices)
+
+
+def _constraint_sets(problem: SmoothProblem) -> list[tuple[str, Terms, Array]]:
+    sets = [("eq", problem.equalities, problem.equality_units), ("ineq", problem.inequalities, problem.inequality_units)]
+    return [item for item in sets if len(item[2])]
+
+
+def _sequential_quadratic(problem: SmoothProblem, u: Array, deadline: Deadline) -> Array:
+    """SLSQP, with every eigenvalue of a matrix constraint as an inequality."""
+
+    def constraint(kind: str, terms: Terms, units: Array) -> dict[str, Any]:
+        def jacobian(at: Array) -> Array:
+            row, column, value = problem.jacobian(terms, units, at)
+            return np.bincount(row * len(at) + column, value, terms.sizes.sum() * len(at)).reshape(-1, len(at))
+
+        return {"type": kind, "fun": lambda at: problem.spectra(terms, units, at)[0], "jac": jacobian}
+
+    constraints = [constraint(*item) for item in _constraint_sets(problem)]
+    choices = {"method": "SLSQP", "constraints": constraints, "options": {"maxiter": 100 + 2 * len(u), "ftol": 1e-14}}
+    u = _minimize(problem, problem.smallest_eigenvalue, u, deadline, **choices).x
+    steepest = abs(problem.smallest_eigenvalue(u)[1]).max()
+    if 0 < steepest < 1e-3:  # in a flat valley or a wide box the first unit was too coarse
+
+        def magnified(at: Array) -> tuple[float, Array]:
+            value, slope = problem.smallest_eigenvalue(at)
+            return value * zoom, slope * zoom
+
+        zoom = min(1 / steepest, 1e6)
+        again = _minimize(problem, magnified, u, deadline, **choices)
+        u = again.x if again.success else u
+    return u
+
+
+def _augmented_lagrangian(problem: SmoothProblem, u: Array, deadline: Deadline) -> Array:
+    """L-BFGS-B on a Lagrangian with a PSD multiplier for each matrix. It needs no regular constraints."""
+    matrices, equalities = problem.inequalities, problem.equalities
+    units = np.repeat(problem.inequality_units, triangle(matrices.sizes))
+    duals, multipliers = np.zeros(len(units)), np.zeros(len(equalities.sizes))
+    penalty, last, precision = 10.0, np.inf, 1e-3
+
+    def updated(point: Array) -> tuple[Array, Array, float]:
+        shifted, total = np.nan_to_num(duals - penalty * units * matrices.at(point), posinf=1e150, neginf=-1e150), 0.0
+        for _, places in matrices.stacks:
+            shifted[places] = part = psd_part(shifted[places])
+            total += (part**2).sum()
+        moved = multipliers - penalty * problem.equality_units * equalities.at(point)
+        return shifted, moved, total + moved @ moved
+
+    def lagrangian(at: Array) -> tuple[float, Array]:
+        point = problem.point(at)
+        value, slope = problem.smallest_eigenvalue(at)
+        shifted, moved, squares = updated(point)
+        slope = slope - problem.gradient(matrices, point, shifted * units)
+        return value + squares / (2 * penalty), slope - problem.gradient(equalities, point, moved * problem.equality_units)
+
+    for _ in range(25):
+        options = {"maxiter": 500, "ftol": 1e-15, "gtol": precision, "maxcor": 15}
+        u = _minimize(problem, lagrangian, u, deadline, method="L-BFGS-B", options=options).x
+        shifted, moved, _ = updated(problem.point(u))
+        violation = max(abs(shifted - duals).max(initial=0), abs(moved - multipliers).max(initial=0)) / penalty
+        duals, multipliers = shifted, moved
+        if (violation < 1e-7 and precision < 1e-5) or deadline.passed() or not violation < 1e100 or penalty > 1e9:
+            break
+        penalty *= 8 if violation > 0.2 * last else 1
+        last, precision = violation, max(precision / 10, 1e-7)
+    return u
+
+
+def restored(problem: SmoothProblem, u: Array) -> Array:
+    """Gauss-Newton steps of least length onto the constraints that a point just misses."""
+    sets = _constraint_sets(problem)
+    low, high = problem.coordinates(problem.low), problem.coordinates(problem.high)
+    is_equality = np.concatenate([np.full(terms.sizes.sum(), kind == "eq") for kind, terms, _ in sets] or [[]]) > 0
+    best, least = u, np.inf
+    for _ in range(30 if sets else 0):
+        values = np.concatenate([problem.spectra(terms, units, u)[0] for _, terms, units in sets])
+        misses = np.where(is_equality, values, np.minimum(values, 0))
+        worst = abs(misses).max()
+        if not worst < 0.9 * least:
+            break
+        best, least = u, worst
+        if worst < 1e-14:
+            break
+        parts = [(problem.jacobian(terms, units, u), terms.sizes.sum()) for _, terms, units in sets]
+        rows = sparse.vstack([sparse.csr_array((v, (i, j)), shape=(n, len(u))) for (i, j, v), n in parts], format="csr")
+        active = is_equality | (values < worst)
+        rows = rows[active] @ sparse.diags_array(((u > low) & (u < high)).astype(float))
+        if not np.isfinite(rows.data).all():
+            break
+        u = np.clip(u - _least_norm_step(rows, misses[active]), low, high)
+    return best
+
+
+def _least_norm_step(rows: Any, misses: Array) -> Array:
+    if rows.shape[1] <= _DENSE_VARIABLES:
+        return np.asarray(np.linalg.lstsq(rows.toarray(), misses, rcond=1e-9)[0])
+    from scipy.sparse.linalg import splu
+
+    normal = rows @ rows.T
+    damping = 1e-12 * max(normal.diagonal().max(), 1e-20) * sparse.eye_array(len(misses))
+    return np.asarray(rows.T @ splu(sparse.csc_array(normal + damping)).solve(misses))

@@ -1,0 +1,101 @@
+"""A minimisation as functions with exact derivatives, in variables and units of about size 1."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.arrays import Array, offsets, owners, ranges, square_places
+from pmo2sdp.model.form import Form
+
+_FAR = 1e8  # variables without a box stay within this
+
+
+class SmoothProblem:
+    """x = centre + scale * u, over the variables that are not fixed. Simple bounds are kept apart from constraints."""
+
+    def __init__(self, form: Form) -> None:
+        box = np.array(list(form.float_bounds.box.values()), float).reshape(-1, 2)
+        self.low, self.high = np.maximum(box[:, 0], np.minimum(-_FAR, box[:, 1] - _FAR)), np.minimum(box[:, 1], np.maximum(_FAR, box[:, 0] + _FAR))
+        self.is_boxed = np.isfinite(box).all(axis=1)
+        self.free = np.flatnonzero(self.high - self.low > 1e-11 * abs(self.high))
+        moving = {form.variables[k] for k in self.free}
+        self.centre = np.where(self.is_boxed, (self.low + self.high) / 2, np.clip(0, self.low, self.high))
+        self.scale = np.where(self.is_boxed, (self.high - self.low) / 2, 1.0)[self.free]
+        constraints = {(m.direction() if len(form.constraints) < 1500 and m.size == 1 else m, k >= len(form.inequalities)): m for k, m in enumerate(form.constraints) if m.names & moving}
+        matrices = [m for (_, zero), m in constraints.items() if not zero and (m.size, m.degree, len(m.names)) != (1, 1, 1)]
+        self.objective = Terms.of(form.targets, form.variables)
+        self.inequalities = Terms.of(matrices, form.variables)
+        self.equalities = Terms.of([m for (_, zero), m in constraints.items() if zero], form.variables)
+        self._square = square_places(int(self.objective.sizes[0]))
+        samples = self.random_points(np.random.default_rng(0), 3)
+        self.objective_unit, self.inequality_units, self.equality_units = (
+            self._units(terms, samples) for terms in (self.objective, self.inequalities, self.equalities)
+        )
+
+    def random_points(self, random: np.random.Generator, count: int, reach: float = 1.0) -> Array:
+        spread = np.where(self.is_boxed, (self.high - self.low) / 2, reach * np.maximum(1, abs(self.centre)))
+        return np.asarray(np.clip(self.centre + spread * random.uniform(-1, 1, (count, len(spread))), self.low, self.high))
+
+    def _units(self, terms: Terms, samples: Array) -> Array:
+        """For each matrix, the reciprocal of its typical slope."""
+        scale = np.zeros(len(self.centre) + 1)
+        scale[self.free + 1] = self.scale
+        steepest = np.zeros(len(terms.sizes))
+        keys, where = np.unique(terms.place[:, None] * len(scale) + terms.monomial, return_inverse=True)
+        matrix = np.searchsorted(terms.starts, keys // len(scale), side="right") - 1
+        for point in samples:
+            slopes = np.bincount(where.ravel(), (terms.slopes(point) * scale[terms.monomial]).ravel(), len(keys))
+            np.maximum.at(steepest, matrix, abs(slopes))
+        return np.asarray(1 / np.where((steepest > 0) & np.isfinite(steepest), steepest, 1))
+
+    def point(self, u: Array) -> Array:
+        point = self.centre.copy()
+        point[self.free] += self.scale * u
+        return point
+
+    def coordinates(self, point: Array) -> Array:
+        return np.asarray((point - self.centre)[self.free] / self.scale)
+
+    def gradient(self, terms: Terms, point: Array, weights: Array) -> Array:
+        return np.asarray(terms.gradient(point, weights)[self.free] * self.scale)
+
+    def smallest_eigenvalue(self, u: Array) -> tuple[float, Array]:
+        """The objective and its gradient. It is a minimum of smooth functions, so kinks never stop a descent."""
+        point = self.point(u)
+        matrix = self.objective.at(point)[self._square] * self.objective_unit
+        if not np.isfinite(matrix).all():
+            return 1e300, np.zeros(len(u))
+        values, vectors = np.linalg.eigh(matrix)
+        weights = np.empty(self.objective.starts[-1])
+        weights[self._square] = np.outer(vectors[:, 0], vectors[:, 0]) * self.objective_unit
+        return float(values[0]), self.gradient(self.objective, point, weights)
+
+    def spectra(self, terms: Terms, units: Array, u: Array) -> tuple[Array, Array]:
+        """The eigenvalues of all matrices in a row, and their eigenvectors, flat."""
+        packed = np.nan_to_num(terms.at(self.point(u)), posinf=1e150, neginf=-1e150)
+        if len(packed) == len(units):
+            return packed * units, np.ones(len(units))
+        values, vectors = np.empty(terms.sizes.sum()), np.empty((terms.sizes**2).sum())
+        first, square = offsets(terms.sizes), offsets(terms.sizes**2)
+        for members, places in terms.stacks:
+            found = np.linalg.eigh(packed[places] * units[members, None, None])
+            values[first[members, None] + np.arange(places.shape[1])] = found[0]
+            vectors[square[members, None] + np.arange(places[0].size)] = found[1].reshape(len(members), -1)
+        return values, vectors
+
+    def jacobian(self, terms: Terms, units: Array, u: Array) -> tuple[Array, Array, Array]:
+        """The derivatives of `spectra` as (eigenvalue, coordinate, value), to be summed where they repeat."""
+        vectors = self.spectra(terms, units, u)[1]
+        size = terms.sizes[terms.matrix]
+        term, which = owners(size), ranges(np.zeros_like(size), size)
+        matrix = terms.matrix[term]
+        first = offsets(terms.sizes**2)[matrix] + which
+        weight = vectors[first + terms.row[term] * size[term]] * vectors[first + terms.column[term] * size[term]]
+        slopes = terms.slopes(self.point(u))[term] * (weight * terms.multiplicity[term] * units[matrix])[:, None]
+        coordinate = np.full(len(self.centre) + 1, -1)
+        coordinate[self.free + 1] = np.arange(len(self.free))
+        columns = coordinate[terms.monomial[term]]
+        entry, factor = np.nonzero(columns >= 0)
+        column = columns[entry, factor]
+        return (offsets(terms.sizes)[matrix] + which)[entry], column, slopes[entry, factor] * self.scale[column]

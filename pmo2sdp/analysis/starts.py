@@ -1,0 +1,54 @@
+"""Starts for the local solver from low moments, for when there are no atoms or moments are missing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmo2sdp.algebra.monomials import values_at
+from pmo2sdp.algebra.parity import CONSTANT, ParitySystem
+from pmo2sdp.analysis.evidence import Solved, power_moments
+from pmo2sdp.arrays import Array
+
+
+def moment_starts(solved: Solved) -> Iterator[Array]:
+    """Points of the rewritten problem, the most promising first, without end."""
+    moments, primal = solved.moments, solved.solution.primal
+    mean = np.nan_to_num(power_moments(moments, primal, 1))
+    size = np.sqrt(np.fmax(power_moments(moments, primal, 2), mean**2))
+    random = np.random.default_rng(0)
+    signs = _consistent_signs(solved, size, random)
+    yield size * signs[0]
+    yield mean
+    spread = np.sqrt(np.maximum(size**2 - mean**2, 0)) + 0.01 * size.max(initial=0) + 1e-3
+    while True:
+        for row in signs[1:]:
+            yield mean + spread * random.normal(size=len(mean))
+            yield size * row + 0.1 * spread * random.normal(size=len(mean))
+
+
+def _consistent_signs(solved: Solved, size: Array, random: np.random.Generator) -> Array:
+    """Rows of signs for the variables.
+
+    If the measure sits on the sign copies of one point, each moment that is not zero tells the sign of a product
+    of variables and eigenvector entries. Those are linear equations over GF(2); the clearest are believed first.
+    """
+    moments, values = solved.moments, np.nan_to_num(solved.solution.primal)
+    monomial, row, column = moments.labels
+    rows = np.arange(moments.goal.rows)
+    mass = np.sqrt(abs(np.append(values, 0)[moments.variables_of(np.zeros_like(rows), rows, rows)]))
+    factors = moments.table.rows[monomial]
+    clarity = np.minimum(1, abs(values) / (values_at(factors, size) * mass[row] * mass[column] + 1e-12))
+    degree = np.count_nonzero(factors, axis=1)
+    useful = np.flatnonzero((clarity > 0.05) & (degree <= max(2, moments.goal.terms.degrees[0])) & (abs(values) > 1e-9))
+    useful = useful[np.argsort(-clarity[useful] ** 4 * abs(values[useful]), kind="stable")][: 20 * len(size) + 2000]
+    first_row = len(size) + 1
+    equations = np.column_stack([factors[useful], first_row + row[useful], first_row + column[useful]]).tolist()
+    system = ParitySystem()
+    for unknowns, is_negative in zip(equations, (values[useful] < 0).tolist(), strict=True):
+        system.impose([*filter(None, unknowns), *[CONSTANT] * is_negative])
+    choice = random.integers(0, 2**64, first_row + len(rows), np.uint64)
+    choice[CONSTANT] = 2**64 - 1
+    bits = system.solution(choice)[1:first_row]
+    return 1.0 - 2.0 * (bits >> np.arange(16, dtype=np.uint64)[:, None] & np.uint64(1))

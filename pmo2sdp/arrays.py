@@ -1,0 +1,126 @@
+"""Array tricks with names, for ragged lists and packed triangles."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def offsets(counts: Any) -> Array:
+    """Where each run starts, and where the last one ends."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """range(start, start + count) for each pair, joined."""
+    before = offsets(counts)
+    return np.repeat(starts - before[:-1], counts) + np.arange(before[-1])
+
+
+def owners(counts: Any) -> Array:
+    """For each item of a ragged list, the number of its run."""
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def joined(parts: Any, dtype: Any = np.int64) -> Array:
+    """np.concatenate that also takes no parts."""
+    parts = list(parts)
+    if len(parts) == 1:
+        return np.asarray(parts[0], dtype)
+    return np.concatenate(parts).astype(dtype, copy=False) if parts else np.zeros(0, dtype)
+
+
+def distinct(keys: Array) -> tuple[Array, Array, Array]:
+    """The sorted distinct keys, one place where each occurs, and each key's rank among them."""
+    order = np.argsort(keys)
+    ordered = keys[order]
+    is_new = np.ones(len(keys), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
+    firsts = np.flatnonzero(is_new)
+    rank = np.empty(len(keys), np.int64)
+    rank[order] = owners(np.diff(firsts, append=len(keys)))
+    return ordered[firsts], order[firsts], rank
+
+
+def renumber(keys: Array) -> tuple[Array, Array]:
+    """The sorted distinct keys and each key's rank, without a sort where the keys are small and not negative."""
+    if len(keys) == 0 or keys.max() > 8 * len(keys):
+        values, _, rank = distinct(keys)
+        return values, rank
+    used = np.zeros(keys.max() + 1, bool)
+    used[keys] = True
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[keys]
+
+
+def find(sorted_keys: Array, keys: Array) -> Array:
+    """The place of each key among the sorted keys, or -1."""
+    if len(sorted_keys) == 0:
+        return np.full(np.shape(keys), -1)
+    place = np.minimum(np.searchsorted(sorted_keys, keys), len(sorted_keys) - 1)
+    return np.where(sorted_keys[place] == keys, place, -1)
+
+
+def groups(labels: Array) -> list[Array]:
+    """The places of each label, by rising label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
+
+
+def triangle(size: Any) -> Any:
+    """The number of entries in a triangle of that size."""
+    return size * (size + 1) // 2
+
+
+def packed(row: Any, column: Any) -> Any:
+    """The place of an entry in its upper triangle stored by columns: 00, 01, 11, 02, 12, 22."""
+    return triangle(np.maximum(row, column)) + np.minimum(row, column)
+
+
+def unpacked(place: Array) -> tuple[Array, Array]:
+    """The (row, column) of each packed place, with row <= column."""
+    column = ((np.sqrt(8.0 * place + 1) - 1) / 2).astype(np.int64)
+    return place - triangle(column), column
+
+
+def square_places(size: int) -> Array:
+    """The packed place of each entry of a full symmetric matrix."""
+    index = np.arange(size)
+    return np.asarray(packed(index[:, None], index[None, :]))
+
+
+def triangle_pairs(starts: Array) -> tuple[Array, Array]:
+    """All pairs a <= b within each run, in packed order."""
+    first = np.repeat(starts[:-1], np.diff(starts))
+    item = np.arange(starts[0], starts[-1])
+    counts = item - first + 1
+    return ranges(first, counts), np.repeat(item, counts)
+
+
+def psd_part(matrices: Array) -> Array:
+    """The nearest positive semidefinite matrix to each of a stack."""
+    if matrices.shape[-1] == 1:
+        return np.maximum(matrices, 0)
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * np.maximum(values, 0)[..., None, :]) @ vectors.swapaxes(-1, -2))
+
+
+def components(count: int, left: Array, right: Array) -> Array:
+    """The number of each node's connected component."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.csr_array((np.ones(len(left), bool), (left, right)), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1], np.int64)
+
+
+def matches(keys: Array, others: Array) -> tuple[Array, Array]:
+    """All pairs of places (i, j) with keys[i] == others[j]."""
+    order = np.argsort(others, kind="stable")
+    first, last = (np.searchsorted(others[order], keys, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    return owners(last - first), order[ranges(first, last - first)]

@@ -1,0 +1,1 @@
+"""File formats and solvers, one module each. They know conic programs and nothing else."""

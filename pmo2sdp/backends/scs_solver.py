@@ -1,0 +1,48 @@
+"""SCS: a first-order method. Its steps are cheap, so it reaches large blocks, but accuracy comes slowly."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmo2sdp.arrays import Array
+from pmo2sdp.backends.vectors import VectorForm
+from pmo2sdp.conic.program import ConicProgram, ConicSolution
+from pmo2sdp.deadline import Deadline
+
+_STATUSES = {1: "solved", 2: "inaccurate", -1: "unbounded", -2: "infeasible", -6: "inaccurate", -7: "inaccurate"}
+_INTERRUPTED = -5
+_TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 2e-7, 4e-8, 1e-8, 1e-9, 1e-10, 1e-11)
+
+
+def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = None) -> Iterator[ConicSolution]:
+    """Ever more accurate solutions, each continuing from the last. The caller stops when one is good enough."""
+    import scs
+
+    form = VectorForm.of(program, lower=True)
+    data = {"A": form.matrix, "b": form.right_side, "c": form.cost}
+    solver = scs.SCS(data, {"z": form.zeros, "l": form.scalars, "s": form.blocks}, verbose=False, eps_infeas=1e-9)
+    guess = {}
+    if start is not None:
+        guess = {"x": start, "s": form.right_side - form.matrix @ start, "y": np.zeros(len(form.right_side))}
+    began = time.monotonic()
+    for tolerance in _TOLERANCES:
+        status = "inaccurate"
+        while status == "inaccurate":
+            if deadline.passed():
+                return
+            # Runs of a few seconds let the caller keep the best so far, and see that time is up.
+            seconds = min(max(1.0, 0.3 * (time.monotonic() - began)), 10.0, max(deadline.remaining(), 1e-3))
+            solver.update(eps_abs=tolerance, eps_rel=tolerance, time_limit_secs=seconds)
+            found = solver.solve(warm_start=True, **guess)
+            guess = {}
+            if found["info"]["status_val"] == _INTERRUPTED:  # SCS takes Ctrl-C for itself
+                deadline.interrupt()
+                return
+            status = _STATUSES.get(found["info"]["status_val"], "failed")
+            solution = form.solution("scs", status, found["x"], found["y"])
+            yield solution
+            if solution.status not in ("solved", "inaccurate") or found["info"]["status_val"] < 0:
+                return

@@ -1,0 +1,65 @@
+"""A program as `A y + s = b` over cones of scaled triangles, which is how in-memory solvers take it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pmo2sdp.arrays import Array, groups, packed, ranges, triangle
+from pmo2sdp.conic.program import ConicProgram, ConicSolution, Sparse, scattered
+
+
+def lower_by_columns(program: ConicProgram) -> Array:
+    """The packed places in the order of SCS and MOSEK: 00, 10, 20, 11, 21, 22 in each block."""
+    places = np.empty(program.starts[-1], np.int64)
+    for members in groups(program.sizes):
+        within = packed(*np.triu_indices(program.sizes[members[0]]))
+        first = program.starts[members, None]
+        places[first + np.arange(len(within))] = first + within
+    return places
+
+
+@dataclass(frozen=True, eq=False)
+class VectorForm:
+    """The rows are the equalities, the blocks of size 1, and then the larger blocks."""
+
+    program: ConicProgram
+    places: Array
+    scale: float  # of the objective, which solvers like near 1
+    cost: Array
+    matrix: Sparse
+    right_side: Array
+
+    @staticmethod
+    def of(program: ConicProgram, lower: bool) -> VectorForm:
+        order = np.argsort(program.sizes > 1, kind="stable")
+        places = ranges(program.starts[order], triangle(program.sizes[order]))
+        if lower:
+            places = lower_by_columns(program)[places]
+        root = np.sqrt(program.multiplicity[places])
+        matrix = -sparse.vstack([program.equalities, sparse.diags_array(root) @ program.matrix[places]], format="csc")
+        right_side = np.concatenate([program.constants, root * program.constant[places]])
+        scale = float(abs(program.objective).max(initial=0)) or 1.0
+        return VectorForm(program, places, scale, program.objective / scale, sparse.csc_matrix(matrix), right_side)
+
+    @property
+    def zeros(self) -> int:
+        return len(self.program.constants)
+
+    @property
+    def scalars(self) -> int:
+        return int(np.count_nonzero(self.program.sizes == 1))
+
+    @property
+    def blocks(self) -> list[int]:
+        return [size for size in self.program.sizes.tolist() if size > 1]
+
+    def solution(self, solver: str, status: str, primal: Array, duals: Array) -> ConicSolution:
+        primal, duals = np.asarray(primal, float), np.asarray(duals, float) * self.scale
+        if not np.isfinite(duals if status != "unbounded" else primal).all():
+            return ConicSolution.empty(self.program, solver, "failed")
+        primal, duals = np.where(np.isfinite(primal), primal, 0), np.nan_to_num(duals)
+        dual = scattered(duals[self.zeros :], self.places, len(self.places)) / np.sqrt(self.program.multiplicity)
+        return ConicSolution(solver, status, primal, dual, duals[: self.zeros])

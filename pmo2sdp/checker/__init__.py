@@ -1,0 +1,4 @@
+"""The certificate checker. It uses the standard library and our limits, and no other code of ours.
+
+Read `exact` (arithmetic), `steps` (what may be assumed) and `proof` (the identity), beside formats/certificate.md.
+"""

@@ -1,0 +1,146 @@
+"""The identity that no point breaking the claim can satisfy.
+
+For a vector v, v' multiplier * (target - bound I) v = weighted squares + multiples of equalities + remainder,
+and the remainder is not negative on the box.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from operator import mul
+from typing import Any
+
+from pmo2sdp import limits
+from pmo2sdp.checker import exact
+from pmo2sdp.checker.exact import LINE, ONE, Box, Invalid, Matrix, Poly, add, entry, index, mapped, multiply, require, scalar, scale
+from pmo2sdp.checker.steps import RULES, Facts
+
+__all__ = ["LINE", "Box", "Invalid", "Remainder", "check", "remainder_of", "shortfall", "statement"]
+
+Certificate = dict[str, Any]
+Remainder = dict[tuple[int, int], Poly]  # the coefficient of v[i] * v[j], for i <= j
+
+_MOST_PRODUCTS = 10**8  # of two nodes
+
+
+def check(certificate: Certificate) -> None:
+    """Raises Invalid, or one of Python's own errors if the file has the wrong shape."""
+    require(shortfall(*remainder_of(certificate)) <= 0, "the identity leaves a remainder that can be negative")
+
+
+def shortfall(remainder: Remainder, box: Box) -> Any:
+    """A number s with remainder >= -s |v|^2 on the box, from |v[i] v[j]| <= (v[i]^2 + v[j]^2) / 2."""
+    rows: dict[int, Any] = {}
+    for (i, j), terms in remainder.items():
+        for key, value in terms.items():
+            low, high = exact.term_range(key, value, box)
+            for row in {i, j}:
+                rows[row] = rows.get(row, 0) + (-low if i == j else max(-low, high) / Fraction(2))
+    return max([0, *rows.values()])
+
+
+def remainder_of(certificate: Certificate) -> tuple[Remainder, Box]:
+    facts = _starting_facts(certificate)
+    for step in certificate["steps"]:
+        RULES[step["kind"]](facts, step)
+    remainder, rows = _left_side(certificate, facts)
+    constraints = [facts.recall(exact.matrix(record)) for record in certificate["constraints"]]
+    equalities = [facts.recall_zero(exact.polynomial(terms)) for terms in certificate["equalities"]]
+    products = sum(len(square["nodes"]) ** 2 for square in certificate["squares"])
+    limits.require_at_most(products, _MOST_PRODUCTS, "the number of Gram entries")
+    for square in certificate["squares"]:
+        weight = scalar(ONE) if square["constraint"] is None else constraints[index(square["constraint"], len(constraints))]
+        _subtract_square(remainder, square, weight, rows)
+    for multiple in certificate["multiples"]:
+        product = multiply(exact.polynomial(multiple["multiplier"]), equalities[index(multiple["equality"], len(equalities))])
+        _subtract(remainder, index(multiple["row"], rows), index(multiple["column"], rows), (), Fraction(1), product)
+    return remainder, facts.box
+
+
+def statement(problem: dict[str, Any]) -> dict[str, Any]:
+    """The problem, parsed."""
+    parsed: dict[str, Any] = {key: [exact.matrix(m) for m in problem[key]] for key in ("inequalities", "requirements")}
+    parsed |= {key: [exact.polynomial(terms) for terms in problem[key]] for key in ("equalities", "parameter_equalities")}
+    parsed["objective"] = None if problem["objective"] is None else exact.matrix(problem["objective"])
+    parsed["sign"] = {"min": 1, "max": -1}[problem["sense"]]
+    parsed["wants_largest"] = {"smallest": False, "largest": True}[problem["eigenvalue"]] == (parsed["sign"] > 0)
+    return parsed
+
+
+def _starting_facts(certificate: Certificate) -> Facts:
+    problem, bound = statement(certificate["problem"]), exact.number(certificate["bound"])
+    names = set(certificate["problem"]["variables"])
+    require(bool(problem["requirements"]) == (certificate["claim"] == "requirements"), "the claim does not fit the problem")
+    if problem["requirements"]:
+        values = {name: add([{(): exact.number(certificate["parameters"][name])}]) for name in certificate["problem"]["parameters"]}
+        require(not any(exact.substitute(p, values) for p in problem["parameter_equalities"]), "the parameters break an equality")
+        cost = exact.substitute(entry(problem["objective"], 0, 0), values) if problem["objective"] else {}
+        require(cost == add([{(): bound}]), "the bound is not the objective at the parameters")
+        facts = Facts(names, [mapped(target, lambda p: exact.substitute(p, values)) for target in problem["requirements"]])
+    else:
+        facts = Facts(names, [mapped(problem["objective"], lambda p: scale(problem["sign"], p))])
+        facts.wants_largest = problem["wants_largest"]
+        facts.bound = {"bound": problem["sign"] * bound, "infeasible": None}[certificate["claim"]]
+    matrices = [*facts.targets, *problem["inequalities"], *map(scalar, problem["equalities"])]
+    require(all(names.issuperset(key) for m in matrices for p in m[1].values() for key in p), "a variable is not declared")
+    for matrix in problem["inequalities"]:
+        facts.assume(matrix)
+    for equality in problem["equalities"]:
+        facts.assume_zero(equality)
+    return facts
+
+
+def _left_side(certificate: Certificate, facts: Facts) -> tuple[Remainder, int]:
+    """The targets, less the bound and times their multipliers, along one diagonal."""
+    bound, first = facts.bound or Fraction(0), 0
+    remainder: Remainder = {}
+    if certificate["claim"] == "infeasible":
+        bound, facts.targets = exact.number(certificate["bound"]), [(facts.targets[0][0], {})]
+        require(bound > 0, "a proof of infeasibility needs a positive bound")
+    limits.require_at_most(sum(size for size, _ in facts.targets), 10 * limits.MATRIX_ROWS, "the number of rows")
+    for (size, entries), terms in zip(facts.targets, certificate["multipliers"], strict=True):
+        entries = entries | {(i, i): add([entries.get((i, i), {}), {(): -bound}]) for i in range(size)}
+        multiplier = exact.polynomial(terms)
+        _require_positive(multiplier, (size, entries))
+        for (i, j), p in entries.items():
+            remainder[first + i, first + j] = scale(1 + (i != j), multiply(multiplier, p))
+        first += size
+    return remainder, first
+
+
+def _require_positive(multiplier: Poly, target: Matrix) -> None:
+    """The multiplier is positive, except perhaps where all the target's variables are 0 and it plainly holds."""
+    require(all(value > 0 and key[::2] == key[1::2] for key, value in multiplier.items()), "a multiplier is not a sum of squares")
+    if () not in multiplier:
+        covered = {key[0] for key in multiplier if key[0] == key[-1]}
+        for (i, j), p in target[1].items():
+            at_origin = p.get((), 0)
+            require(all(map(covered.issuperset, p)), "a multiplier vanishes away from the origin")
+            require(at_origin >= 0 if i == j else at_origin == 0, "the claim does not plainly hold at the origin")
+
+
+def _subtract(remainder: Remainder, i: int, j: int, shift: exact.Monomial, factor: Fraction, p: Poly) -> None:
+    terms = remainder.setdefault((min(i, j), max(i, j)), {})
+    for key, value in p.items():
+        key = tuple(sorted(shift + key))
+        terms[key] = terms.get(key, 0) - factor * value
+
+
+def _subtract_square(remainder: Remainder, square: dict[str, Any], weight: Matrix, rows: int) -> None:
+    """Its Gram matrix is factor * diag(weights) * factor', which is PSD when no weight is negative."""
+    nodes = [(exact.monomial(names), index(row, rows), index(inner, weight[0])) for names, row, inner in square["nodes"]]
+    weights, factor = [exact.number(text) for text in square["weights"]], square["factor"]
+    require(all(value >= 0 for value in weights), "a Gram matrix is not positive semidefinite")
+    require(len(factor) == len(nodes) and all(len(row) == len(weights) for row in factor), "a factor has the wrong shape")
+    require(all(type(value) is int for row in factor for value in row), "a factor holds more than whole numbers")
+    common = 1
+    for value in weights:
+        common = math.lcm(common, value.denominator)
+        limits.require_at_most(common.bit_length(), 100 * limits.NUMBER_DIGITS, "the size of a common denominator in bits")
+    whole = [int(value * common) for value in weights]
+    for a, (left, i, s) in enumerate(nodes):
+        weighted = list(map(mul, factor[a], whole))
+        for b, (right, j, t) in enumerate(nodes[a:], a):
+            if (p := entry(weight, s, t)) and (gram := sum(map(mul, weighted, factor[b]))):
+                _subtract(remainder, i, j, left + right, Fraction(gram * (1 + (a != b)), common), p)

@@ -1,0 +1,167 @@
+"""Suppose that a feasible point breaks the claim. Each step shows that there then is one with more known about it."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from itertools import combinations_with_replacement
+from typing import Any
+
+from pmo2sdp import limits
+from pmo2sdp.checker import exact
+from pmo2sdp.checker.exact import LINE, ONE, Box, Matrix, Poly, add, entry, mapped, multiply, require, scalar, scale
+
+Step = dict[str, Any]
+
+
+class Facts:
+    """What holds at that point: every known matrix is PSD, and the point lies in the box."""
+
+    def __init__(self, names: set[str], targets: list[Matrix]) -> None:
+        self.names, self.targets = names, targets
+        self.known: dict[Any, Matrix] = {}
+        self.box: Box = {}
+        self.bound: Fraction | None = None  # set when the claim is that the target is at least this
+        self.wants_largest = False  # the claim is on the target's largest eigenvalue
+
+    def assume(self, matrix: Matrix) -> None:
+        """With the matrix come its quadratic forms at e_i and at e_i +- e_j."""
+        self.known[exact.direction(matrix)] = matrix
+        for (i, j), p in matrix[1].items() if matrix[0] > 1 else ():
+            diagonal = [entry(matrix, i, i), entry(matrix, j, j)]
+            for form in [p] if i == j else [add([*diagonal, scale(sign, p)]) for sign in (2, -2)]:
+                self.assume(scalar(form))
+
+    def assume_zero(self, p: Poly) -> None:
+        self.assume(scalar(p))
+        self.assume(scalar(scale(-1, p)))
+
+    def recall(self, matrix: Matrix) -> Matrix:
+        require(not matrix[1] or exact.direction(matrix) in self.known, "a constraint is used that the problem does not imply")
+        return matrix
+
+    def recall_sign(self, p: Poly) -> Poly:
+        return entry(self.recall(scalar(p)), 0, 0)
+
+    def recall_zero(self, p: Poly) -> Poly:
+        self.recall_sign(scale(-1, p))
+        return self.recall_sign(p)
+
+    def fresh(self, name: str) -> Poly:
+        require(name not in self.names, "a new variable has a name that is in use")
+        self.names.add(name)
+        return {exact.monomial([name]): Fraction(1)}
+
+    def substitute(self, values: dict[str, Poly]) -> None:
+        known, self.known = self.known, {}
+        for matrix in known.values():
+            self.assume(mapped(matrix, lambda p: exact.substitute(p, values)))
+        self.targets = [mapped(target, lambda p: exact.substitute(p, values)) for target in self.targets]
+
+
+def _epigraph(facts: Facts, step: Step) -> None:
+    """t = the largest eigenvalue of the target."""
+    require(facts.wants_largest, "an epigraph step needs a claim on the largest eigenvalue")
+    t, (target,) = facts.fresh(step["variable"]), facts.targets
+    above = mapped(target, lambda p: scale(-1, p))
+    above[1].update({(i, i): add([t, entry(above, i, i)]) for i in range(target[0])})
+    facts.assume(above)
+    facts.targets, facts.wants_largest = [scalar(t)], False
+
+
+def _cutoff(facts: Facts, step: Step) -> None:
+    """The point has an objective below the bound."""
+    value = exact.number(step["value"])
+    require(facts.bound is not None and value >= facts.bound and facts.targets[0][0] == 1, "a cutoff is below the bound")
+    facts.assume(scalar(add([{(): value}, scale(-1, entry(facts.targets[0], 0, 0))])))
+
+
+def _bound(facts: Facts, step: Step) -> None:
+    """With side * x = value + t, a known inequality would be negative for every t > 0."""
+    p = facts.recall_sign(exact.polynomial(step["inequality"]))
+    name, side, value = step["variable"], {1: 1, -1: -1}[step["side"]], exact.number(step["value"])
+    require(name in facts.names, "a bound is on an unknown variable")
+    tops = {0: exact.maximum({key: c for key, c in p.items() if name not in key}, facts.box)}
+    for key, c in p.items():
+        power, others = key.count(name), tuple(other for other in key if other != name)
+        for j in range(power + 1) if power else ():
+            share = c * side**power * math.comb(power, j) * value ** (power - j)
+            tops[j] = tops.get(j, 0) + exact.term_range(others, share, facts.box)[1]
+    require(max(tops.values()) <= 0 and min(tops.values()) < 0, "a bound on a variable does not follow")
+    low, high = facts.box.get(name, LINE)
+    facts.box[name] = (low, min(high, value)) if side > 0 else (max(low, -value), high)
+    facts.assume(scalar(add([{(): value}, {(name,): Fraction(-side)}])))
+
+
+def _eliminate(facts: Facts, step: Step) -> None:
+    """Each variable equals its value at the point, so the value can stand for it."""
+    values = {name: exact.polynomial(terms) for name, terms in step["values"].items()}
+    for name, value in values.items():
+        facts.recall_zero(add([{(name,): Fraction(-1)}, value]))
+    facts.substitute(values)
+
+
+def _rescale(facts: Facts, step: Step) -> None:
+    """The old x is offset + scale * the new x."""
+    values = {}
+    for name, numbers in step["values"].items():
+        offset, factor = map(exact.number, numbers)
+        require(factor > 0, "a scale is not positive")
+        values[name] = add([{(): offset}, {(name,): factor}])
+        low, high = (end if abs(end) == math.inf else (end - offset) / factor for end in facts.box.get(name, LINE))
+        facts.box[name] = (low, high)
+    facts.substitute(values)
+
+
+def _products(facts: Facts, step: Step) -> None:
+    pairs = [[facts.recall_sign(exact.polynomial(terms)) for terms in pair] for pair in step["pairs"]]
+    facts.assume(scalar(add(multiply(a, b) for a, b in pairs)))
+
+
+def _scalarize(facts: Facts, step: Step) -> None:
+    """y = a unit eigenvector of a target that breaks the claim."""
+    y = [facts.fresh(name) for name in step["variables"]]
+    require(y, "scalarize needs variables")
+    facts.assume_zero(add([scale(-1, ONE), *(multiply(p, p) for p in y)]))
+    facts.wants_largest = False  # a bound on the smallest eigenvalue is one on the largest too
+    for k, (size, entries) in enumerate(facts.targets):
+        require(size <= len(y), "scalarize has too few variables")
+        terms = (scale(1 + (i != j), multiply(p, multiply(y[i], y[j]))) for (i, j), p in entries.items())
+        facts.targets[k] = scalar(add(terms)) if size > 1 else facts.targets[k]
+
+
+def _split(facts: Facts, step: Step) -> None:
+    """A PSD matrix with a chordal pattern is a sum of PSD pieces on its cliques (Agler et al., 1988).
+
+    Each new matrix of variables is what a subtree adds on its overlap. That is PSD, so one entry can be a square.
+    """
+    matrix, names = facts.recall(exact.matrix(step["matrix"])), iter(step["variables"])
+    cliques = [sorted({exact.index(row, matrix[0]) for row in clique}) for clique in step["cliques"]]
+    limits.require_at_most(sum(len(clique) ** 2 for clique in cliques), 10**7, "the size of a split")
+    pieces = [{pair: entry(matrix, *pair) for pair in combinations_with_replacement(rows, 2)} for rows in cliques]
+    require(set(matrix[1]) <= {pair for piece in pieces for pair in piece}, "the cliques of a split miss an entry")
+    seen = set(cliques[0])
+    for k in range(1, len(cliques)):
+        parent = exact.index(step["parents"][k], k)
+        overlap = [row for row in cliques[k] if row in seen]
+        require(set(overlap) <= set(cliques[parent]), "the cliques of a split do not form a clique tree")
+        seen.update(cliques[k])
+        for pair in combinations_with_replacement(overlap, 2):
+            z = facts.fresh(next(names))
+            pieces[k][pair] = multiply(z, z) if len(overlap) == 1 else z
+            pieces[parent][pair] = add([pieces[parent][pair], scale(-1, pieces[k][pair])])
+    for rows, piece in zip(cliques, pieces, strict=True):
+        local = {row: k for k, row in enumerate(rows)}
+        facts.assume((len(rows), {(local[i], local[j]): p for (i, j), p in piece.items() if p}))
+
+
+RULES = {
+    "epigraph": _epigraph,
+    "cutoff": _cutoff,
+    "bound": _bound,
+    "eliminate": _eliminate,
+    "rescale": _rescale,
+    "products": _products,
+    "scalarize": _scalarize,
+    "split": _split,
+}

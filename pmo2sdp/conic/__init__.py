@@ -1,0 +1,1 @@
+"""The narrow waist: block-structured conic programs, their solutions, and transformations of them."""

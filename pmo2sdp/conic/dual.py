@@ -1,0 +1,39 @@
+"""The dual as a program of the same kind, for solvers that do better on it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pmo2sdp.conic.program import ConicProgram, ConicSolution, WayBack
+
+_OPPOSITE = {"infeasible": "unbounded", "unbounded": "infeasible"}
+
+
+def dualise(program: ConicProgram) -> tuple[ConicProgram, WayBack]:
+    """Its variables are the dual blocks, with off-diagonal entries times sqrt 2, and then the multipliers."""
+    root = np.sqrt(program.multiplicity)
+    places = np.arange(len(root))
+    dual = ConicProgram(
+        objective=np.concatenate([program.constant * root, program.constants]),
+        offset=-program.offset,
+        sizes=program.sizes,
+        place=places,
+        variable=places,
+        value=1 / root,
+        equalities=sparse.vstack([sparse.diags_array(root) @ program.matrix, program.equalities]).T.tocsr(),
+        constants=-program.objective,
+    )
+
+    def back(solution: ConicSolution) -> ConicSolution:
+        return replace(
+            solution,
+            status=_OPPOSITE.get(solution.status, solution.status),
+            primal=-solution.multipliers,
+            dual=solution.primal[: len(root)] / root,
+            multipliers=solution.primal[len(root) :],
+        )
+
+    return dual, back

@@ -1,0 +1,121 @@
+"""The abstract program and its solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pmo2sdp.arrays import Array, groups, offsets, owners, ranges, square_places, triangle, unpacked
+
+Sparse = Any  # scipy.sparse.csr_array
+CONSTANT = -1  # in place of a variable
+
+
+@dataclass(frozen=True, eq=False)
+class ConicProgram:
+    """Minimise objective . y + offset, with equalities @ y + constants = 0 and every block of X(y) PSD.
+
+    X(y) is one vector that holds each block's upper triangle by columns, unscaled. Entry k adds
+    value[k] * y[variable[k]] at place[k], and no pair (place, variable) occurs twice.
+    """
+
+    objective: Array
+    offset: float
+    sizes: Array
+    place: Array
+    variable: Array
+    value: Array
+    equalities: Sparse
+    constants: Array
+
+    @property
+    def variables(self) -> int:
+        return len(self.objective)
+
+    @cached_property
+    def starts(self) -> Array:
+        return offsets(triangle(self.sizes))
+
+    @cached_property
+    def matrix(self) -> Sparse:
+        """The linear part of X(y)."""
+        used = self.variable != CONSTANT
+        shape = (int(self.starts[-1]), self.variables)
+        return sparse.csr_array((self.value[used], (self.place[used], self.variable[used])), shape=shape)
+
+    @cached_property
+    def constant(self) -> Array:
+        used = self.variable == CONSTANT
+        return np.bincount(self.place[used], self.value[used], self.starts[-1]).astype(float, copy=False)
+
+    @cached_property
+    def multiplicity(self) -> Array:
+        """How often each packed entry stands in its full matrix: the weights of the trace inner product."""
+        weights = np.full(self.starts[-1], 2.0)
+        index = ranges(np.zeros_like(self.sizes), self.sizes)
+        weights[np.repeat(self.starts[:-1], self.sizes) + triangle(index + 1) - 1] = 1
+        return weights
+
+    @cached_property
+    def stacks(self) -> list[Array]:
+        """For each block size, the packed places of those blocks as a stack of square matrices."""
+        return [
+            self.starts[members, None, None] + square_places(int(self.sizes[members[0]]))
+            for members in groups(self.sizes)
+        ]
+
+    def coordinates(self, place: Array) -> tuple[Array, Array, Array]:
+        """The block, row and column of packed places, with row <= column."""
+        if self.starts[-1] <= 2 * len(place):
+            block = owners(triangle(self.sizes))[place]
+        else:
+            block = np.searchsorted(self.starts, place, side="right") - 1
+        return block, *unpacked(place - self.starts[block])
+
+    def slack(self, primal: Array) -> Array:
+        return np.asarray(self.matrix @ primal + self.constant)
+
+    def block(self, packed_values: Array, number: int) -> Array:
+        return np.asarray(packed_values[self.starts[number] + square_places(int(self.sizes[number]))])
+
+    def with_rows(self, rows: Array) -> ConicProgram:
+        """The program with only those equalities."""
+        return replace(self, equalities=self.equalities[rows], constants=self.constants[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class ConicSolution:
+    """What a solver claims. Nothing here is believed before its residuals are checked.
+
+    The dual is feasible when objective = matrix' (multiplicity * dual) + equalities' multipliers and its
+    blocks are PSD. With the status `infeasible` it is a ray, for which the left side is 0.
+    """
+
+    solver: str
+    status: str  # solved, inaccurate, infeasible, unbounded or failed
+    primal: Array  # NaN marks a variable that the program leaves undetermined
+    dual: Array  # packed like X(y)
+    multipliers: Array
+
+    @staticmethod
+    def empty(program: ConicProgram, solver: str, status: str) -> ConicSolution:
+        sizes = (program.variables, program.starts[-1], len(program.constants))
+        return ConicSolution(solver, status, *(np.zeros(size) for size in sizes))
+
+
+WayBack = Callable[[ConicSolution], ConicSolution]
+
+
+def no_equalities(variables: int) -> tuple[Sparse, Array]:
+    return sparse.csr_array((0, variables)), np.zeros(0)
+
+
+def scattered(values: Array, places: Array, length: int, rest: float = 0.0) -> Array:
+    result = np.full(length, rest)
+    result[places] = values
+    return result

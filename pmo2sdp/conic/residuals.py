@@ -1,0 +1,65 @@
+"""Our own measure of a solution, whatever the solver says of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmo2sdp.arrays import Array, psd_part
+from pmo2sdp.conic.program import ConicProgram, ConicSolution
+
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class DualCheck:
+    """For every y that is feasible, objective . y + offset >= value + residual . y, up to `rounding`."""
+
+    dual: Array  # exactly the solver's, less its negative eigenvalues
+    multipliers: Array
+    residual: Array
+    rounding: Array  # a ceiling on the floating-point error of each residual
+    value: float
+
+
+def check_dual(program: ConicProgram, solution: ConicSolution, objective: Array | None = None) -> DualCheck:
+    """`objective` replaces the program's own; for a ray it is zero."""
+    cost = program.objective if objective is None else objective
+    dual = np.empty_like(solution.dual)
+    for places in program.stacks:
+        blocks = solution.dual[places]
+        used = blocks.any(axis=2)  # rows that presolve left at zero stay exactly so
+        dual[places] = psd_part(blocks) * (used[:, :, None] & used[:, None, :])
+    weighted = dual * program.multiplicity
+    residual = cost - program.matrix.T @ weighted - program.equalities.T @ solution.multipliers
+    sizes = abs(cost) + abs(program.matrix).T @ abs(weighted) + abs(program.equalities).T @ abs(solution.multipliers)
+    value = -program.constant @ weighted - program.constants @ solution.multipliers
+    offset = program.offset if objective is None else 0
+    return DualCheck(dual, solution.multipliers, residual, _ROUNDING * sizes, float(value + offset))
+
+
+def primal_residual(program: ConicProgram, primal: Array) -> float:
+    """The largest violation of an equality or a block, relative to the entries. Undetermined rows are left out."""
+    slack = program.slack(primal)
+    worst = float(np.abs(program.equalities @ np.nan_to_num(primal) + program.constants).max(initial=0))
+    for places in program.stacks:
+        blocks = slack[places]
+        known = ~np.isnan(np.diagonal(blocks, axis1=1, axis2=2))
+        blocks = np.nan_to_num(blocks) * (known[:, :, None] & known[:, None, :])
+        worst = max(worst, -float(np.linalg.eigvalsh(blocks)[:, 0].min()))
+    return worst / max(1.0, float(np.abs(np.nan_to_num(slack)).max(initial=0)))
+
+
+def primal_value(program: ConicProgram, primal: Array) -> float:
+    return float(program.objective @ np.nan_to_num(primal) + program.offset)
+
+
+def accuracy(program: ConicProgram, solution: ConicSolution, check: DualCheck) -> dict[str, float]:
+    """The relative residuals and gap that the report shows."""
+    upper = primal_value(program, solution.primal)
+    return {
+        "primal_residual": primal_residual(program, solution.primal),
+        "dual_residual": float(np.abs(check.residual).max(initial=0) / np.abs(program.objective).max(initial=1)),
+        "gap": abs(upper - check.value) / max(1.0, abs(upper), abs(check.value)),
+    }

@@ -1,0 +1,152 @@
+"""The one place that opens files: size limits, text encodings, JSON, and writes that cannot spoil a file."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pmo2sdp import limits
+from pmo2sdp.errors import Error, TooLarge, caret, excerpt
+
+FilePath = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_STRAIGHT_QUOTES = str.maketrans("“”„‟‘’\u00a0", "\"\"\"\"'' ")
+_PLAIN_SIGNS = str.maketrans("−–\u00a0\u202f", "--  ")
+
+
+def read_text(path: FilePath, limit: int) -> str:
+    """The file's text, whatever its encoding, with plain line ends."""
+    return _decode(_read_bytes(path, limit))
+
+
+def read_ascii(path: FilePath, limit: int) -> bytes:
+    """Like `read_text` for files of numbers, which are large and nearly always plain already."""
+    data = _read_bytes(path, limit)
+    if data.isascii() and b"\r" not in data and b"\0" not in data[:64] and not data.endswith(b"\x1a"):
+        return data
+    return _decode(data).translate(_PLAIN_SIGNS).encode("ascii", "replace")
+
+
+def _read_bytes(path: FilePath, limit: int) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            limits.require_at_most(size, limit, "the file's size in bytes")
+            data = file.read() if size else file.read(limit + 1)  # a pipe has no size
+    except OSError as error:
+        raise Error(f"cannot read the file: {error.strerror}") from None
+    limits.require_at_most(len(data), limit, "the file's size in bytes")
+    return data
+
+
+def _decode(data: bytes) -> str:
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:64]:
+        encodings = ["utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        with suppress(UnicodeDecodeError):
+            text = data.decode(encoding)
+            if "\0" not in text:
+                return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    raise Error("this is not a text file in UTF-8, UTF-16 or Windows-1252")
+
+
+def straighten_quotes(text: str) -> str:
+    return text.translate(_STRAIGHT_QUOTES)
+
+
+def parse_json(text: str, number: Callable[[str], Any] = float) -> Any:
+    """JSON with decimals read by `number`. A repeated key is an error, since one value would be lost."""
+
+    def parse(source: str) -> Any:
+        return json.loads(source, parse_float=number, parse_constant=_no_constant, object_pairs_hook=_no_repeats)
+
+    try:
+        try:
+            return parse(text)
+        except json.JSONDecodeError:
+            return parse(straighten_quotes(text))
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise Error(f"{place}: not valid JSON: {error.msg}{line_caret(text, error.lineno, error.colno)}") from None
+    except RecursionError:
+        raise TooLarge(f"brackets are nested deeper than the limit of {limits.NESTING}") from None
+    except ValueError:
+        raise TooLarge(f"a number has more digits than the limit of {limits.NUMBER_DIGITS}") from None
+
+
+def line_caret(text: str, line: int, column: int) -> str:
+    return caret(text.split("\n", line)[line - 1], column - 1)
+
+
+def _no_constant(name: str) -> None:
+    raise Error(f"{name} is not a finite number")
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise Error(f"the key '{excerpt(key)}' is given twice")
+        table[key] = value
+    return table
+
+
+def read_record(path: FilePath, kind: str, version: int) -> dict[str, Any]:
+    """One of our own JSON files, after checking its `format` and `version`."""
+    record = parse_json(read_text(path, limits.RECORD_FILE_BYTES))
+    if not isinstance(record, dict) or record.get("format") != f"pmo2sdp-{kind}":
+        raise Error(f"this is not a pmo2sdp {kind}")
+    if record.get("version") != version:
+        found = excerpt(record.get("version"))
+        raise Error(f"the {kind} has format version {found} and this pmo2sdp reads version {version}; upgrade it")
+    return record
+
+
+def comment_text(text: str) -> str:
+    """Users' text as one short line of ASCII, so that it cannot leave a comment."""
+    return re.sub(r"[^ -~]", "?", text)[:160]
+
+
+def write_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
+    """Write each file beside its place, and move them in only when all are whole."""
+    drafts = {path: path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.part") for path in contents if path.name}
+    path = Path()
+    try:
+        for path, chunks in contents.items():
+            require_writable(path)
+            with open(drafts[path], "wb") as file:
+                for chunk in chunks:
+                    file.write(chunk)
+        for path, draft in drafts.items():
+            os.replace(draft, path)
+    except OSError as error:
+        raise Error(f"{path}: cannot write the file: {error.strerror}") from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def require_writable(path: FilePath, *inputs: FilePath) -> None:
+    """Refuse an output path early, before long work that would be lost."""
+    target = Path(path)
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise Error(f"{path}: cannot write the file: that is not a regular file")
+    if not os.path.isdir(target.parent):
+        raise Error(f"{path}: cannot write the file: the folder {target.parent} does not exist")
+    if os.path.exists(target) and any(os.path.exists(source) and target.samefile(source) for source in inputs):
+        raise Error(f"{path}: the output would overwrite the input")

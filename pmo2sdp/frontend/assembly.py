@@ -1,0 +1,42 @@
+"""The one assembler: from what a relaxation means to its numbers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pmo2sdp.arrays import joined, renumber
+from pmo2sdp.conic.program import ConicProgram
+from pmo2sdp.frontend.entries import entries, term_keys
+from pmo2sdp.frontend.equalities import multiple_entries
+from pmo2sdp.model.moment_map import MomentMap
+
+
+def assemble(moments: MomentMap) -> tuple[MomentMap, ConicProgram]:
+    """Minimise L(matrices[0]) with L(matrices[k + 1]) + gains[k] = 0, every multiple 0, and every block PSD."""
+    goal, table = moments.goal, moments.table
+    chunks = [(chunk.place, chunk.key, chunk.value) for chunk in entries(goal, table, moments.blocks)]
+    terms = goal.terms
+    row, multiple_keys, coefficient = multiple_entries(goal, table, moments.multiples)
+    keys, variable = renumber(joined([term_keys(goal, table, terms), multiple_keys, *(key for _, key, _ in chunks)]))
+    head = len(terms.row) + len(row)
+    linear = sparse.csr_array(
+        (
+            np.concatenate([terms.coefficient * terms.multiplicity, coefficient]),
+            (joined([terms.matrix, len(terms.sizes) + row]), variable[:head]),
+        ),
+        shape=(len(terms.sizes) + len(moments.multiples.row), len(keys)),
+    )
+    program = ConicProgram(
+        objective=linear[:1].toarray()[0],
+        offset=goal.offset,
+        sizes=moments.blocks.sizes,
+        place=joined(place for place, _, _ in chunks),
+        variable=variable[head:],
+        value=joined((value for _, _, value in chunks), float),
+        equalities=linear[1:],
+        constants=np.concatenate([goal.gains, np.zeros(len(moments.multiples.row))]),
+    )
+    return replace(moments, keys=keys, summary={**moments.summary, "moments": len(keys)}), program

@@ -1,0 +1,63 @@
+"""The entries of a list of blocks, in bulk. Term sparsity and the assembler both read them from here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmo2sdp.algebra.monomials import MonomialTable
+from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.arrays import Array, joined, offsets, owners, packed, ranges, triangle, triangle_pairs
+from pmo2sdp.model.moment_map import Blocks, Goal
+
+_CHUNK = 1 << 18  # pairs of nodes; this bounds the working memory
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    left: Array  # nodes, with left <= right
+    right: Array
+    place: Array
+    key: Array  # of the moment
+    value: Array
+
+
+def entries(goal: Goal, table: MonomialTable, blocks: Blocks) -> Iterator[Entries]:
+    """A chunk at a time, in order of place."""
+    weights = goal.weights
+    monomials = table.add(weights.monomial)
+    term_starts = offsets(np.bincount(weights.place, minlength=weights.starts[-1]))
+    starts = offsets(triangle(blocks.sizes))
+    # Large moment blocks get chunks of their own, which skip the expansion into terms.
+    is_large = (blocks.weight == 0) & (blocks.sizes > 100)
+    cuts = np.flatnonzero((np.diff(starts[:-1] // _CHUNK) > 0) | (is_large[1:] != is_large[:-1])) + 1
+    for first, last in zip([0, *cuts], [*cuts, len(blocks.sizes)], strict=True):
+        left, right = triangle_pairs(blocks.starts[first : last + 1])
+        place = np.arange(starts[first], starts[last])
+        if not blocks.weight[first:last].any():
+            product, value = table.multiply(blocks.monomial[left], blocks.monomial[right]), np.ones(len(left))
+        else:
+            entry = weights.starts[blocks.weight[blocks.owner[left]]] + packed(blocks.inner[left], blocks.inner[right])
+            counts = term_starts[entry + 1] - term_starts[entry]
+            pair, term = owners(counts), ranges(term_starts[entry], counts)
+            product = table.multiply(blocks.monomial[left], blocks.monomial[right])
+            product, value = table.multiply(product[pair], monomials[term]), weights.coefficient[term]
+            left, right, place = left[pair], right[pair], place[pair]
+        key = product if goal.rows == 1 else goal.keys(product, blocks.row[left], blocks.row[right])
+        yield Entries(left, right, place, key, value)
+
+
+def moments_of(goal: Goal, table: MonomialTable, blocks: Blocks) -> Array:
+    """The sorted keys of the moments that the blocks use."""
+    return sorted_set(joined(sorted_set(chunk.key) for chunk in entries(goal, table, blocks)))
+
+
+def term_keys(goal: Goal, table: MonomialTable, terms: Terms) -> Array:
+    return goal.keys(table.add(terms.monomial), terms.row, terms.column)
+
+
+def sorted_set(*parts: Array) -> Array:
+    keys = np.sort(joined(parts))
+    return np.asarray(keys[np.diff(keys, prepend=-1) != 0])

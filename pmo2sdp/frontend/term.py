@@ -1,0 +1,93 @@
+"""Term sparsity: support extension and closure."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmo2sdp.algebra.monomials import MonomialTable
+from pmo2sdp.arrays import Array, components, find, groups, joined, offsets, ranges, renumber, triangle_pairs
+from pmo2sdp.frontend.chordal import graph_of, merge_cliques, minimum_degree_cliques
+from pmo2sdp.frontend.entries import entries, moments_of, sorted_set, term_keys
+from pmo2sdp.frontend.equalities import Ideal
+from pmo2sdp.model.moment_map import Blocks, Goal
+
+
+@dataclass(frozen=True, eq=False)
+class TermSplit:
+    blocks: Blocks
+    support: Array  # the keys of the moments that are reached
+    stabilised: bool  # one more step would change nothing
+
+
+def split_by_terms(
+    goal: Goal, table: MonomialTable, blocks: Blocks, ideal: Ideal, steps: int, chordal: bool, merge: float | None
+) -> TermSplit:
+    """Keep the entries of each block that the problem's terms can reach in `steps` rounds."""
+    left, right, keys, moment = _pattern(goal, table, blocks)
+    support = _first_support(goal, table, blocks)
+
+    def edges() -> tuple[Array, Array]:
+        active = (find(support, keys) >= 0)[moment]
+        return left[active].astype(np.int64), right[active].astype(np.int64)
+
+    count, reached = len(blocks.row), edges()
+    for _ in range(steps):
+        labels = components(count, *reached)
+        nodes, sizes = _chordal_closure(labels, *reached, merge) if chordal else blocks.partition(labels)
+        pieces = blocks.gather(nodes, sizes)
+        closed = support = sorted_set(support, moments_of(goal, table, pieces))
+        support = sorted_set(support, ideal.keys(ideal.touching(support)))
+        reached = edges()
+        if chordal:
+            first, second = (nodes[side] for side in triangle_pairs(offsets(sizes)))
+            covered = find(sorted_set(first * count + second), reached[0] * count + reached[1]) >= 0
+        else:
+            covered = labels[reached[0]] == labels[reached[1]]
+        stabilised = bool(covered.all()) and len(ideal.touching(support).row) == len(ideal.touching(closed).row)
+        if stabilised:
+            break
+    return TermSplit(pieces, closed, stabilised)
+
+
+def _pattern(goal: Goal, table: MonomialTable, blocks: Blocks) -> tuple[Array, Array, Array, Array]:
+    """The off-diagonal entries: their two nodes, the distinct keys, and which key each has."""
+    left, right, keys = [], [], []
+    for chunk in entries(goal, table, blocks):
+        off = chunk.left != chunk.right
+        left.append(chunk.left[off].astype(np.int32))
+        right.append(chunk.right[off].astype(np.int32))
+        keys.append(chunk.key[off])
+    return joined(left, np.int32), joined(right, np.int32), *renumber(joined(keys))
+
+
+def _first_support(goal: Goal, table: MonomialTable, blocks: Blocks) -> Array:
+    """The terms of the targets, and the squares of the nodes of the moment blocks."""
+    plain = blocks.weight[blocks.owner] == 0
+    monomial, row = blocks.monomial[plain], blocks.row[plain]
+    return sorted_set(term_keys(goal, table, goal.terms), goal.keys(table.multiply(monomial, monomial), row, row))
+
+
+def _chordal_closure(labels: Array, left: Array, right: Array, merge: float | None) -> tuple[Array, Array]:
+    """Runs of nodes: the cliques of each component's extension. Components of one shape share the work."""
+    nodes = np.argsort(labels, kind="stable")
+    sizes = np.bincount(labels)
+    starts = offsets(sizes)
+    local = np.empty(len(labels), np.int64)
+    local[nodes] = ranges(np.zeros_like(sizes), sizes)
+    left, right = np.divmod(sorted_set(left * len(labels) + right), len(labels))
+    is_complete = np.bincount(labels[left], minlength=len(sizes)) == sizes * (sizes - 1) // 2
+    runs, lengths = [nodes[ranges(starts[:-1][is_complete], sizes[is_complete])]], [sizes[is_complete]]
+    left, right = left[~is_complete[labels[left]]], right[~is_complete[labels[left]]]
+    known: dict[bytes, tuple[Array, Array]] = {}
+    for members in groups(labels[left]):
+        label = labels[left[members[0]]]
+        pairs = np.column_stack([local[left[members]], local[right[members]]])
+        if (shape := pairs.tobytes()) not in known:
+            cliques = minimum_degree_cliques(graph_of(sizes[label], pairs.tolist()))
+            cliques = cliques if merge is None else merge_cliques(cliques, merge)
+            known[shape] = joined(cliques), np.array([len(clique) for clique in cliques])
+        runs.append(nodes[starts[label] + known[shape][0]])
+        lengths.append(known[shape][1])
+    return joined(runs), joined(lengths)

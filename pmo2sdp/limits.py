@@ -1,0 +1,56 @@
+"""Limits on what we read and build, each checked before the work that it guards. See docs/limits.md."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+
+from pmo2sdp.errors import TooLarge
+
+PROBLEM_FILE_BYTES = 64 << 20
+RECORD_FILE_BYTES = 512 << 20  # manifests and certificates
+PROGRAM_FILE_BYTES = 2 << 30  # programs and their solutions
+NESTING = 100
+DEGREE = 200
+NUMBER_DIGITS = 1000
+MAGNITUDE = 1e150
+EXPANSION_WORK = 2_000_000  # products of two terms while multiplying out
+VARIABLES = 1_000_000
+MATRIX_ROWS = 100_000
+PROGRAM_VARIABLES = 50_000_000
+PROGRAM_ENTRIES = 400_000_000
+BYTES_PER_ENTRY = 90  # peak use of the assembler
+
+
+def require_at_most(count: float, limit: float, what: str) -> None:
+    if count > limit:
+        raise TooLarge(f"{what} is {amount(count)}, above the limit of {amount(limit)}")
+
+
+def amount(count: float) -> str:
+    """A count for a message; it may be an integer too large for a float."""
+    if count < 10**12:
+        return f"{int(count):,}"
+    return f"about 1e{round(int(count).bit_length() * 0.30103 - 0.15)}"
+
+
+def free_memory() -> int:
+    """Bytes that this process can still take: the least that the machine, a container and rlimit allow."""
+    import psutil
+
+    allowed = [psutil.virtual_memory().available]
+    used = psutil.Process().memory_info()
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError), open(path) as file:
+            allowed.append(int(file.read()) - used.rss)
+    if os.name == "posix":
+        import resource
+
+        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if cap != resource.RLIM_INFINITY:
+            allowed.append(cap - used.vms)
+    return max(0, min(allowed))
+
+
+def fits_in_memory(size: float) -> bool:
+    return size < 100e6 or size < 0.8 * free_memory()

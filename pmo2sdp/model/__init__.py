@@ -1,0 +1,1 @@
+"""Plain data: problems, options, the meaning of a program, and results."""

@@ -1,0 +1,156 @@
+"""A problem as exact data, and the record of how it was rewritten."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from pmo2sdp.algebra.intervals import Bounds, Box, propagate, scalar_consequences
+from pmo2sdp.algebra.matrix import PolyMatrix
+from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant, power, squared_norm, variable
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    variables: tuple[str, ...]
+    objective: PolyMatrix | None
+    inequalities: tuple[PolyMatrix, ...] = ()
+    equalities: tuple[Polynomial, ...] = ()
+    sense: str = "min"
+    eigenvalue: str = "smallest"
+    parameters: tuple[str, ...] = ()
+    requirements: tuple[PolyMatrix, ...] = ()
+    parameter_equalities: tuple[Polynomial, ...] = ()
+    title: str = ""
+    start: dict[str, float] = field(default_factory=dict)  # a hint for the local solver
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns the objective into one to minimise."""
+        return 1 if self.sense == "min" else -1
+
+    @cached_property
+    def minimisation(self) -> Form:
+        """The same problem as the least smallest eigenvalue. The other pairing takes one more variable, the last."""
+        if self.objective is None or (self.sense, self.eigenvalue) == ("min", "smallest"):
+            return self
+        form = replace(self, objective=self.objective.scaled(self.sign), sense="min", eigenvalue="smallest")
+        if self.objective.size == 1 or (self.sense, self.eigenvalue) == ("max", "largest"):
+            return form
+        (name,) = self.fresh_names("t", 1)
+        above = PolyMatrix.scalar(variable(name), self.objective.size).plus(self.objective.scaled(-self.sign))
+        objective = PolyMatrix.scalar(variable(name))
+        return replace(form, objective=objective, variables=(*self.variables, name), inequalities=(*self.inequalities, above))
+
+    @property
+    def targets(self) -> tuple[PolyMatrix, ...]:
+        """The matrices that a relaxation writes as sums of squares."""
+        return self.requirements or ((self.objective,) if self.objective else ())
+
+    @cached_property
+    def scale(self) -> float:
+        """The size below which differences in the objective count as absolute, not relative."""
+        matrices = (self.objective,) if self.objective else self.requirements
+        entries = (entry for matrix in matrices for entry in matrix.entries.values())
+        return min(1.0, float(max((abs(c) for e in entries for m, c in e.terms.items() if m), default=1)))
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self.inequalities or self.equalities)
+
+    @cached_property
+    def constraints(self) -> tuple[PolyMatrix, ...]:
+        """The inequalities, then the equalities as 1 x 1 matrices."""
+        return (*self.inequalities, *map(PolyMatrix.scalar, self.equalities))
+
+    @cached_property
+    def float_bounds(self) -> Bounds:
+        return self.bounds(exact=False)
+
+    def bounds(self, exact: bool, cutoff: Rational | None = None) -> Bounds:
+        """A box round the feasible points; with a cutoff, round those whose scalar objective is no more than that."""
+        known = scalar_consequences(self.inequalities, self.equalities)
+        if cutoff is not None and self.has_scalar_objective:
+            known.append(constant(cutoff).minus(self.targets[0][0, 0]))
+        return propagate(self.variables, known, exact)
+
+    @property
+    def has_scalar_objective(self) -> bool:
+        return not self.requirements and self.targets[0].size == 1
+
+    def degrees(self, matrix: PolyMatrix) -> set[int]:
+        """The degrees of a matrix's terms in the variables alone."""
+        monomials = (monomial for entry in matrix.entries.values() for monomial in entry.terms)
+        if not self.parameters:
+            return set(map(len, monomials))
+        parameters = set(self.parameters)
+        return {sum(name not in parameters for name in monomial) for monomial in monomials}
+
+    @cached_property
+    def is_homogeneous(self) -> bool:
+        """Whether every matrix is a form and every target has even degree, so that scaling x changes no sign."""
+        targets = [self.degrees(matrix) for matrix in self.targets]
+        return (
+            all(len(degrees) <= 1 and max(degrees, default=0) % 2 == 0 for degrees in targets)
+            and any(max(degrees, default=0) for degrees in targets)
+            and all(len(degrees := self.degrees(matrix)) == 1 and 0 not in degrees for matrix in self.constraints)
+        )
+
+    def unit(self, target: PolyMatrix) -> PolyMatrix:
+        """What a margin is measured in: the identity, times |x|^degree where scaling x changes nothing."""
+        half = max(self.degrees(target), default=0) // 2 if self.is_homogeneous else 0
+        return PolyMatrix.scalar(power(squared_norm(self.variables), half), target.size)
+
+    def substitute(self, values: dict[str, Polynomial]) -> Form:
+        return replace(
+            self,
+            objective=self.objective and self.objective.substitute(values),
+            inequalities=tuple(matrix.substitute(values) for matrix in self.inequalities),
+            equalities=tuple(equality.substitute(values) for equality in self.equalities),
+            requirements=tuple(matrix.substitute(values) for matrix in self.requirements),
+            parameter_equalities=tuple(equality.substitute(values) for equality in self.parameter_equalities),
+        )
+
+    def fresh_names(self, stem: str, count: int) -> list[str]:
+        taken = {*self.variables, *self.parameters}
+        while any(name.startswith(stem) for name in taken):
+            stem = f"_{stem}"
+        return [f"{stem}{number}" for number in range(1, count + 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Rewritten:
+    """The user's problem, the minimisation that stands for it, and the way back."""
+
+    original: Form
+    form: Form
+    steps: tuple[dict[str, Any], ...] = ()  # as formats/certificate.md describes them
+    values: dict[str, Polynomial] = field(default_factory=dict)  # the user's names that changed, in the new ones
+    scaling: dict[str, tuple[Rational, Rational]] = field(default_factory=dict)  # user's x = offset + scale * new x
+    cutoff: Rational | None = None  # the steps assume that the objective is at most this
+    box: Box = field(default_factory=dict)  # exact bounds that the steps prove
+
+    def then(self, form: Form, *steps: dict[str, Any]) -> Rewritten:
+        return replace(self, form=form, steps=(*self.steps, *steps))
+
+    def substituted(self, values: dict[str, Polynomial], *steps: dict[str, Any]) -> Rewritten:
+        """Replace names everywhere; those that no value mentions leave the problem."""
+        gone = set(values) - {name for value in values.values() for name in value.names}
+        form = replace(
+            self.form.substitute(values),
+            variables=tuple(name for name in self.form.variables if name not in gone),
+            parameters=tuple(name for name in self.form.parameters if name not in gone),
+        )
+        back = {**values, **{name: value.substitute(values) for name, value in self.values.items()}}
+        return replace(self.then(form, *steps), values=back)
+
+    def restore(self, point: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+        """The user's variables or parameters at a point of the rewritten problem."""
+        return {name: self.values[name].at(point) if name in self.values else point[name] for name in names}
+
+    @cached_property
+    def is_users(self) -> list[bool]:
+        """For each variable of the rewritten problem, whether it stands for one of the user's."""
+        users = set(self.original.variables)
+        return [name in users for name in self.form.variables]

@@ -1,0 +1,187 @@
+"""What each variable, block and equality of a relaxation means."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.algebra.matrix import PolyMatrix, block_diagonal
+from pmo2sdp.algebra.monomials import MonomialTable
+from pmo2sdp.algebra.polynomial import ONE, Polynomial, constant, power, squared_norm
+from pmo2sdp.algebra.symmetry import Signs, sign_symmetries
+from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.arrays import Array, find, offsets, owners, packed, triangle, unpacked
+from pmo2sdp.model.form import Form, Rewritten
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A block is a weight and a list of nodes. A node is a monomial, a row of the targets and a row of the weight.
+
+    The entry for nodes (a, i, s) and (b, j, t) is the moment (i, j) of a * b * weight[s, t].
+    """
+
+    weight: Array  # 0 for the constant 1, k for inequality k
+    sizes: Array
+    monomial: Array
+    row: Array
+    inner: Array
+
+    @cached_property
+    def starts(self) -> Array:
+        return offsets(self.sizes)
+
+    @cached_property
+    def owner(self) -> Array:
+        """The block of each node."""
+        return owners(self.sizes)
+
+    def gather(self, nodes: Array, sizes: Array) -> Blocks:
+        """New blocks from runs of nodes, each run within one old block."""
+        weight = self.weight[self.owner[nodes[offsets(sizes)[:-1]]]]
+        return Blocks(weight, sizes, self.monomial[nodes], self.row[nodes], self.inner[nodes])
+
+    def keep(self, kept: Array) -> Blocks:
+        sizes = np.bincount(self.owner[kept], minlength=len(self.sizes))
+        return self.gather(np.flatnonzero(kept), sizes[sizes > 0])
+
+    def partition(self, labels: Array) -> tuple[Array, Array]:
+        """Runs for `gather` that split every block by the labels of its nodes."""
+        nodes = np.lexsort((labels, self.owner))
+        is_first = np.ones(len(nodes), bool)
+        is_first[1:] = (labels[nodes][1:] != labels[nodes][:-1]) | (np.diff(self.owner[nodes]) != 0)
+        return nodes, np.diff(np.flatnonzero(is_first), append=len(nodes))
+
+
+@dataclass(frozen=True, eq=False)
+class Multiples:
+    """Each item says that the moment (row, column) of monomial * equality is zero."""
+
+    equality: Array
+    monomial: Array
+    row: Array
+    column: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Maximise gains . p such that matrices[0] + sum of p[k] * matrices[k + 1] is PSD on the feasible set.
+
+    For a minimisation p is the bound. The matrices are the targets, block-diagonal and times the multiplier.
+    """
+
+    form: Form
+    multiplier_power: int = 0
+
+    @cached_property
+    def multiplier(self) -> Polynomial:
+        if not self.multiplier_power:
+            return ONE
+        norm = squared_norm(self.form.variables)
+        return power(norm if self.form.is_homogeneous else norm.plus(ONE), self.multiplier_power)
+
+    @cached_property
+    def is_plain(self) -> list[bool]:
+        """For each target, whether it is a condition on the parameters alone, which needs no polynomials."""
+        variables = set(self.form.variables)
+        return [bool(self.form.requirements) and not target.names & variables for target in self.form.targets]
+
+    def multiplied(self, targets: Any) -> PolyMatrix:
+        return block_diagonal(
+            target if plain or self.multiplier is ONE else target.map(self.multiplier.times)
+            for target, plain in zip(targets, self.is_plain, strict=True)
+        )
+
+    @cached_property
+    def matrices(self) -> list[PolyMatrix]:
+        whole = self.multiplied(self.form.targets)
+        if not self.form.requirements:
+            return [whole, PolyMatrix.scalar(-self.multiplier, whole.size)]
+        number = {name: k for k, name in enumerate(self.form.parameters, 1)}
+        parts: list[dict[tuple[int, int], dict[Any, Any]]] = [{} for _ in range(len(number) + 1)]
+        for place, entry in whole.entries.items():
+            for monomial, c in entry.terms.items():
+                rest = tuple(name for name in monomial if name not in number)
+                which = next((number[name] for name in monomial if name in number), 0)
+                parts[which].setdefault(place, {})[rest] = c
+        return [PolyMatrix(whole.size, {place: Polynomial(terms) for place, terms in part.items()}) for part in parts]
+
+    @cached_property
+    def gains(self) -> Array:
+        if not self.form.requirements:
+            return np.ones(1)
+        return np.array([-float(self._cost.terms.get((name,), 0)) for name in self.form.parameters])
+
+    @property
+    def offset(self) -> float:
+        return -float(self._cost.constant) if self.form.requirements else 0.0
+
+    @property
+    def _cost(self) -> Polynomial:
+        return self.form.objective[0, 0] if self.form.objective else constant(0)
+
+    @cached_property
+    def target_starts(self) -> Array:
+        return offsets([target.size for target in self.form.targets])
+
+    @property
+    def rows(self) -> int:
+        return int(self.target_starts[-1])
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.of(self.matrices, self.form.variables)
+
+    @cached_property
+    def weight_matrices(self) -> list[PolyMatrix]:
+        return [PolyMatrix.scalar(ONE), *self.form.inequalities]
+
+    @cached_property
+    def weights(self) -> Terms:
+        return Terms.of(self.weight_matrices, self.form.variables)
+
+    @cached_property
+    def equalities(self) -> Terms:
+        return Terms.of(self.form.constraints[len(self.form.inequalities) :], self.form.variables)
+
+    @cached_property
+    def signs(self) -> Signs:
+        return sign_symmetries(len(self.form.variables), self.terms, self.weights, self.equalities)
+
+    def keys(self, monomial: Array, row: Any, column: Any) -> Array:
+        """One integer for each moment."""
+        return np.asarray(monomial if self.rows == 1 else monomial * triangle(self.rows) + packed(row, column))
+
+    def labels(self, keys: Array) -> tuple[Array, Array, Array]:
+        monomial, place = np.divmod(keys, triangle(self.rows))
+        return monomial, *unpacked(place)
+
+
+@dataclass(frozen=True, eq=False)
+class MomentMap:
+    """The program's variables are the moments in order of their keys; its equalities are one for each
+    parameter, then one for each multiple."""
+
+    rewritten: Rewritten
+    goal: Goal
+    table: MonomialTable
+    blocks: Blocks
+    multiples: Multiples
+    pieces: dict[int, list[tuple[Array, int]]]  # of blocks that `completion` splits
+    cliques: list[list[int]]  # variables, counted from 0
+    orders: list[int]
+    row_cliques: list[list[int]]
+    summary: dict[str, Any]  # the report's `relaxation`
+    keys: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # known once the program is assembled
+
+    @cached_property
+    def labels(self) -> tuple[Array, Array, Array]:
+        """The monomial, row and column of each variable."""
+        return self.goal.labels(self.keys)
+
+    def variables_of(self, monomial: Array, row: Any, column: Any) -> Array:
+        """The program's variable for each moment, or -1. A monomial may be -1 too."""
+        return find(self.keys, self.goal.keys(monomial, row, column))

@@ -1,0 +1,116 @@
+"""The answer, as the report holds it."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pmo2sdp.errors import Error, printable
+
+REPORT_VERSION = 1
+_SHOWN_POINTS = 4
+_SHOWN_VARIABLES = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The report's keys as attributes; docs/results.md explains each."""
+
+    status: str
+    sense: str
+    bound: float | None = None
+    value: float | None = None
+    gap: float | None = None
+    rigorous: bool = False
+    points: list[dict[str, Any]] = field(default_factory=list)
+    point_count: int = 0
+    parameters: dict[str, float] = field(default_factory=dict)
+    ranks: list[dict[str, Any]] = field(default_factory=list)
+    merging: str | None = None
+    ray: dict[str, str] | None = None
+    relaxation: dict[str, Any] | None = None
+    solver: dict[str, Any] | None = None
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    certificate: dict[str, Any] | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    message: str = ""
+    _form: Any = None  # the user's problem
+    _solved: Any = None  # the solved relaxation behind the bound
+
+    def report(self) -> dict[str, Any]:
+        """The JSON report."""
+        keys = [item.name for item in fields(self) if not item.name.startswith("_")]
+        return {**{key: getattr(self, key) for key in keys}, "version": REPORT_VERSION}
+
+    def _details(self) -> Any:
+        if self._solved is None:
+            raise Error(f"this result, with the status {self.status}, has no solved relaxation behind it")
+        return self._solved.details
+
+    @property
+    def moments(self) -> dict[str, Any]:
+        """Each monomial's moment: a matrix, or a number for a scalar objective. NaN marks what is undetermined."""
+        return dict(self._details().moments())
+
+    @property
+    def moment_matrices(self) -> list[Any]:
+        """The moment and localizing blocks, each with `constraint`, `labels` and `matrix`."""
+        return list(self._details().moment_matrices())
+
+    @property
+    def gram_matrices(self) -> list[Any]:
+        """The Gram matrix of each block, labelled like `moment_matrices`."""
+        return list(self._details().gram_matrices())
+
+    def sos(self) -> Any:
+        """The weighted sum of squares that proves the bound."""
+        return self._details().decomposition()
+
+    def _rows(self) -> list[tuple[str, str]]:
+        side = "lower" if (self.sense == "min") != bool(self.parameters) else "upper"
+        rows = [("status", self.status)]
+        if self.value is not None:
+            rows.append(("value", f"{self.value:.9g}"))
+        if self.bound is not None:
+            label = "margin" if self.status in ("verified", "refuted", "inconclusive") else f"{side} bound"
+            rows.append((label, f"{self.bound:.9g}" + ("" if self.gap is None else f"  (gap {self.gap:.1e})")))
+        if self.parameters:
+            rows.append(("parameters", _assignments(self.parameters)))
+        rows += [("point", _assignments(point["x"])) for point in self.points[:_SHOWN_POINTS]]
+        if self.point_count > _SHOWN_POINTS:
+            rows.append(("", f"and {self.point_count - _SHOWN_POINTS} more; the report lists {len(self.points)}"))
+        if self.ray:
+            rows.append(("ray", _assignments(self.ray)))
+        if self.relaxation:
+            solver = f", by {self.solver['name']}" if self.solver else ""
+            rows.append(("relaxation", describe_relaxation(self.relaxation) + solver))
+        if self.certificate and self.certificate["file"]:
+            rows.append(("certificate", printable(self.certificate["file"])))
+        rows.append(("time", f"{sum(self.seconds.values()):.2f} s"))
+        return rows + [("warning", warning) for warning in self.warnings]
+
+    def __repr__(self) -> str:
+        return "\n".join([*(f"{label:<12}{text}" for label, text in self._rows()), textwrap.fill(self.message, 100)])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(f"<tr><th>{label}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in self._rows())
+        return f'<div class="tex2jax_ignore"><table>{rows}</table><p>{html.escape(self.message)}</p></div>'
+
+
+def _assignments(values: dict[str, Any]) -> str:
+    shown = [f"{name} = {x if isinstance(x, str) else format(x, '.7g')}" for name, x in values.items()]
+    more = f", ... ({len(shown)} in all)" if len(shown) > _SHOWN_VARIABLES else ""
+    return printable(", ".join(shown[:_SHOWN_VARIABLES])) + more
+
+
+def describe_relaxation(summary: dict[str, Any]) -> str:
+    extras = [f"{key.replace('_', ' ')} {summary[key]}" for key in ("multiplier", "merge") if summary.get(key)]
+    if summary.get("sparse_order"):
+        extras.append(f"sparse order {summary['sparse_order']}" + " (stabilised)" * summary["stabilised"])
+    extras += ["scalarized"] * summary["scalarize"]
+    size = f"largest block {summary['largest_block']}, {summary['moments']:,} moments"
+    return printable(", ".join([f"order {summary['order']}", "+".join(summary["sparsity"]), *extras, size]))

@@ -1,0 +1,32 @@
+"""Problem files. Each format has its own module; `load` tells them apart."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from pmo2sdp import limits
+from pmo2sdp.algebra.polynomial import decimal
+from pmo2sdp.errors import Error, located
+from pmo2sdp.files import FilePath, parse_json, read_text
+from pmo2sdp.model.problem import Problem
+from pmo2sdp.readers import gams, native, poema
+
+
+def load(path: FilePath) -> Problem:
+    """Read a problem from our TOML or JSON, from POEMA JSON, or from a GAMS scalar file."""
+    with located(path):
+        text = read_text(path, limits.PROBLEM_FILE_BYTES)
+        suffix = Path(path).suffix.lower()
+        if not text.strip():
+            raise Error("the file is empty")
+        if suffix in (".dat-s", ".cbf"):
+            raise Error("this is a conic program, not a problem file; `convert` and `analyze` take those")
+        if suffix == ".json" or text.lstrip().startswith("{"):
+            table = parse_json(text, decimal)
+            if not isinstance(table, dict):
+                raise Error("expected a JSON object with the problem's keys")
+            return poema.read(table) if poema.recognises(table) else native.read(table)
+        if suffix == ".gms" or (suffix != ".toml" and re.search(r"(?i)=[egl]=", text)):
+            return gams.read(text)
+        return native.read(native.parse_toml(text))
