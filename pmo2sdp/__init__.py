@@ -1,0 +1,70 @@
+"""A compiler from polynomial matrix optimization to semidefinite programs.
+
+The names in `__all__` are the public API. Every submodule is private.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pmo2sdp.backends.formats import convert
+    from pmo2sdp.driver.analyze import analyze
+    from pmo2sdp.driver.batch import batch
+    from pmo2sdp.driver.inspection import inspect
+    from pmo2sdp.driver.relaxation import Relaxation, relax
+    from pmo2sdp.driver.solve import solve
+    from pmo2sdp.driver.verify import verify
+    from pmo2sdp.errors import Error
+    from pmo2sdp.model.problem import Problem, variables
+    from pmo2sdp.model.result import Result
+    from pmo2sdp.pictures import plot
+    from pmo2sdp.readers import load
+
+__version__ = "0.1.0"
+__all__ = [
+    "Error",
+    "Problem",
+    "Relaxation",
+    "Result",
+    "analyze",
+    "batch",
+    "convert",
+    "inspect",
+    "load",
+    "plot",
+    "relax",
+    "solve",
+    "variables",
+    "verify",
+]
+
+# Each name is imported on use, so that `--help` and the parser do not wait for NumPy.
+_HOMES = {
+    "Error": "errors",
+    "Problem": "model.problem",
+    "Relaxation": "driver.relaxation",
+    "Result": "model.result",
+    "analyze": "driver.analyze",
+    "batch": "driver.batch",
+    "convert": "backends.formats",
+    "inspect": "driver.inspection",
+    "load": "readers",
+    "plot": "pictures",
+    "relax": "driver.relaxation",
+    "solve": "driver.solve",
+    "variables": "model.problem",
+    "verify": "driver.verify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pmo2sdp' has no attribute '{name}'")
+    globals()[name] = getattr(import_module(f"pmo2sdp.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

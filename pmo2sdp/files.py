@@ -23,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_STRAIGHT_QUOTES = str.maketrans("“”„‟‘’\u00a0", "\"\"\"\"'' ")
+_STRAIGHT_QUOTES = str.maketrans("“”„‟‘’\u00a0", '""""\'\' ')
 _PLAIN_SIGNS = str.maketrans("−–\u00a0\u202f", "--  ")
 
 

@@ -78,23 +78,39 @@ def _simple_factor(gram: Array) -> Factor | None:
     return [[column[i] for column in columns] for i in range(len(rest))], weights
 
 
-def _draft(solved: Solved, number: Callable[[float], Fraction], factor: Callable[[Array], Factor | None]) -> Certificate | None:
+def _draft(
+    solved: Solved, number: Callable[[float], Fraction], factor: Callable[[Array], Factor | None]
+) -> Certificate | None:
     moments, details = solved.moments, solved.details
     rewritten, goal, blocks = moments.rewritten, moments.goal, moments.blocks
     original, form = rewritten.original, goal.form
     targets = len(form.targets) - (original.objective is None)  # the cap on a margin is no part of the claim
     rows = int(goal.target_starts[targets])
     unit = details.check.value if solved.outcome == "infeasible" else 1.0
-    nodes = list(zip(map(list, details.monomials(blocks.monomial)), blocks.row.tolist(), blocks.inner.tolist(), strict=True))
+    nodes = list(
+        zip(map(list, details.monomials(blocks.monomial)), blocks.row.tolist(), blocks.inner.tolist(), strict=True)
+    )
     squares = []
     for block, weight in enumerate(blocks.weight.tolist()):
         members = nodes[blocks.starts[block] : blocks.starts[block + 1]]
         if (found := factor(solved.program.block(details.check.dual, block) / unit)) is None:
             return None
         if found[1] and members[0][1] < rows:
-            squares.append({"constraint": weight - 1 if weight else None, "nodes": members, "factor": found[0], "weights": found[1]})
+            squares.append(
+                {
+                    "constraint": weight - 1 if weight else None,
+                    "nodes": members,
+                    "factor": found[0],
+                    "weights": found[1],
+                }
+            )
     multiples = [
-        {"equality": k, "row": i, "column": j, "multiplier": Polynomial({m: number(c / unit) for m, c in h.terms.items()})}
+        {
+            "equality": k,
+            "row": i,
+            "column": j,
+            "multiplier": Polynomial({m: number(c / unit) for m, c in h.terms.items()}),
+        }
         for k, i, j, h in details.equality_multipliers()
     ]
     cutoff, parameters = None, {}

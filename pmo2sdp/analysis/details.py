@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import ONE, ZERO, Monomial, Polynomial, constant, decimal, monomial_text, reciprocal, total, variable
+from pmo2sdp.algebra.polynomial import (
+    Monomial,
+    Polynomial,
+    constant,
+    decimal,
+    monomial_text,
+    reciprocal,
+    variable,
+)
 from pmo2sdp.algebra.symbolic import to_sympy
 from pmo2sdp.arrays import Array, groups
 from pmo2sdp.conic.residuals import DualCheck
@@ -89,17 +97,23 @@ class Details:
 
     def monomials(self, numbers: Array) -> list[Monomial]:
         names = self.solved.moments.goal.form.variables
-        return [tuple(sorted(names[k - 1] for k in row if k)) for row in self.solved.moments.table.rows[numbers].tolist()]
+        return [
+            tuple(sorted(names[k - 1] for k in row if k)) for row in self.solved.moments.table.rows[numbers].tolist()
+        ]
 
     @cached_property
     def _unscaled(self) -> dict[str, Polynomial]:
         """Each variable that conditioning shifted or scaled, in terms of the user's."""
         scaling = self.solved.moments.rewritten.scaling
-        return {name: variable(name).minus(constant(a)).scaled(reciprocal(constant(b))) for name, (a, b) in scaling.items()}
+        return {
+            name: variable(name).minus(constant(a)).scaled(reciprocal(constant(b))) for name, (a, b) in scaling.items()
+        }
 
     def _labels(self, numbers: Array) -> list[str]:
         shown = {name: f"({value})" for name, value in self._unscaled.items()}
-        return [monomial_text(tuple(shown.get(name, name) for name in monomial)) for monomial in self.monomials(numbers)]
+        return [
+            monomial_text(tuple(shown.get(name, name) for name in monomial)) for monomial in self.monomials(numbers)
+        ]
 
     def _rows(self, matrix: PolyMatrix) -> list[list[Polynomial]]:
         matrix = matrix.substitute(self._unscaled)
@@ -118,7 +132,9 @@ class Details:
         labels = list(zip(self._labels(blocks.monomial), blocks.row.tolist(), blocks.inner.tolist(), strict=True))
         names = [None, *(repr(matrix.substitute(self._unscaled)) for matrix in weights[1:])]
         return [
-            LabelledMatrix(names[weight], labels[blocks.starts[k] : blocks.starts[k + 1]], self.solved.program.block(packed, k))
+            LabelledMatrix(
+                names[weight], labels[blocks.starts[k] : blocks.starts[k + 1]], self.solved.program.block(packed, k)
+            )
             for k, weight in enumerate(blocks.weight.tolist())
         ]
 
@@ -137,7 +153,9 @@ class Details:
         sign = self.solved.moments.rewritten.original.sign * (-1 if goal.form.requirements else 1)
         bound = self.check.value * (sign if self.solved.moments.rewritten.original.objective else 1)
         residual = float(abs(self.check.residual).max(initial=0))
-        return Decomposition(self._rows(target), [s for s in squares if s.factor], self._equality_terms(), bound, residual)
+        return Decomposition(
+            self._rows(target), [s for s in squares if s.factor], self._equality_terms(), bound, residual
+        )
 
     def _square(self, members: Array) -> Square:
         moments, blocks = self.solved.moments, self.solved.moments.blocks

@@ -103,6 +103,12 @@ class Judge:
                 return self._judge_parameters(unproved, margin)
             return self._judge_bound(unproved)
 
+    def as_claimed(self, solution: ConicSolution) -> Solved:
+        """Without any judgement, for rounding to a certificate, whose exact check decides."""
+        check = check_dual(self.program, solution)
+        parameters = dict(zip(self.form.parameters, (-check.multipliers).tolist(), strict=False))
+        return Solved(self.moments, self.program, solution, "bound", check, parameters=parameters)
+
     @cached_property
     def margin_direction(self) -> Array:
         """What one unit of margin on the requirements takes off the objective."""

@@ -48,15 +48,16 @@ class Findings:
 
     @contextmanager
     def timing(self, phase: str) -> Iterator[None]:
-        began = time.perf_counter()
+        """Time spent in an inner phase counts for that one alone."""
+        began = time.perf_counter() - sum(self.seconds.values())
         try:
             yield
         finally:
-            self.seconds[phase] += time.perf_counter() - began
+            self.seconds[phase] += time.perf_counter() - sum(self.seconds.values()) - began
 
     def record(self, solved: Solved) -> None:
         """Keep the newest, the best, and the best rigorous one, in case a point refutes the best."""
-        known = [*self.solved, solved]
+        known = [*(one for one in self.solved if one is not solved), solved]
         bounds = sorted((one for one in known if one.outcome == "bound"), key=_quality)
         wanted = [solved, *bounds[-1:], *[one for one in bounds if one.rigorous][-1:]]
         self.solved = [one for one in known if one in wanted or one.outcome == "infeasible"]
@@ -127,12 +128,12 @@ class Findings:
                 self.extraction.search(self.points, solved.bound, deadline)
             self.drop_doubtful_points()
 
-    def search_at_random(self, count: int, deadline: Deadline) -> None:
+    def search_at_random(self, count: int, deadline: Deadline, even_if_settled: bool = False) -> None:
         if self.points is None:
             return
         smooth, variables = self.points.smooth, self.points.form.variables
         for _ in range(count):
-            if deadline.passed() or self.is_settled:
+            if deadline.passed() or (self.is_settled and not even_if_settled):
                 break
             start = smooth.random_points(self._random, 1, self._random.choice([1, 1, 3, 10]))[0]
             self.points.refine(start[: len(variables)], deadline)
@@ -142,12 +143,8 @@ class Findings:
         """`rewritten` is the problem with no added variable but that of the other eigenvalue."""
         if self.form.requirements or self.ray:
             return
-        points = []
-        for point in sorted(self.feasible_points(), key=lambda point: point.value):
-            named = dict(zip(self.form.variables, point.x, strict=True))
-            scaled = ((named.get(name, point.value), *rewritten.scaling.get(name, (0, 1))) for name in rewritten.form.variables)
-            points.append(np.array([(x - float(offset)) / float(scale) for x, offset, scale in scaled]))
-        self.ray = find_ray(rewritten, points, deadline)
+        points = sorted(self.feasible_points(), key=lambda point: point.value)
+        self.ray = find_ray(rewritten, [rewritten.coordinates(point.x, point.value) for point in points], deadline)
 
     def drop_doubtful_points(self) -> None:
         """A point below a rigorous bound owes its value to its small violation."""

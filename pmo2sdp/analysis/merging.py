@@ -26,7 +26,9 @@ class Merged:
 def merge_atoms(cliques: list[CliqueRanks], variables: int, noise: float) -> Merged | None:
     """None unless each clique's rank stops growing at some order."""
     tolerance = min(max(10 * math.sqrt(noise), 1e-4), 0.02)
-    orders = [c.flat_order or next((t for t in range(1, len(c.ranks)) if c.ranks[t] == c.ranks[t - 1]), 0) for c in cliques]
+    orders = [
+        c.flat_order or next((t for t in range(1, len(c.ranks)) if c.ranks[t] == c.ranks[t - 1]), 0) for c in cliques
+    ]
     if not orders or not all(orders):
         return None
     atoms = [

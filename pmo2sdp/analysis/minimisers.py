@@ -79,7 +79,9 @@ class Extraction:
             best = [replace(point, weight=weight) for point, weight in zip(best, weights, strict=True)]
             if any(clique.guessed or len(clique.ranks) <= max(moments.orders) for clique in cliques):
                 completed_by = "minimisers"
-                cliques = clique_ranks(self.solved, lambda rows: np.tensordot(self._values(best, rows), weights, (0, 0)))
+                cliques = clique_ranks(
+                    self.solved, lambda rows: np.tensordot(self._values(best, rows), weights, (0, 0))
+                )
         names, with_rows = moments.goal.form.variables, len(moments.row_cliques) > 1
         return {
             "points": [point.report(form) for point in best],
@@ -101,10 +103,7 @@ class Extraction:
     def _values(self, best: list[Point], rows: Array) -> Array:
         """Monomials of the rewritten problem at each point; NaN where they hold an added variable."""
         rewritten = self.solved.moments.rewritten
-        index = {name: k for k, name in enumerate(rewritten.original.variables)}
-        source = [index.get(name, -1) for name in rewritten.form.variables]
-        offset, scale = np.array([rewritten.scaling.get(n, (0, 1)) for n in rewritten.form.variables], float).reshape(-1, 2).T
-        return np.array([values_at(rows, (np.append(point.x, np.nan)[source] - offset) / scale) for point in best])
+        return np.array([values_at(rows, rewritten.coordinates(point.x)) for point in best])
 
     def _fitted_weights(self, best: list[Point]) -> list[Array]:
         """Weights on the points' eigenspaces that reproduce the low moments, if there are any."""

@@ -28,6 +28,13 @@ class CliqueRanks:
     flat_order: int | None  # where flat truncation holds
     guessed: bool  # some entries are neither solved for nor zero by symmetry
 
+    @property
+    def doubt(self) -> float:
+        """How far the matrix of order 1 is from the rank of that of order 0; 0 if the clique is flat."""
+        if self.flat_order is not None or len(self.ranks) < 2:
+            return 0.0
+        return float(self.singular_values[1][self.ranks[0] :].sum() / max(self.singular_values[1][0], 1e-300))
+
     def report(self, names: tuple[str, ...], with_rows: bool, completed_by: str) -> dict[str, Any]:
         shown = [values[: rank + 3].tolist() for rank, values in zip(self.ranks, self.singular_values, strict=True)]
         return {
@@ -89,7 +96,9 @@ def _ranks_of_shape(solved: Solved, cells: list[Any], order: int, completion: Co
         step = int(steps[list(clique)].max())
         flat = next((t for t in range(max(step, least), known) if ranks[k][t] == ranks[k][t - step]), None)
         singular = [part[k] for part in values[:known]]
-        found.append(CliqueRanks(list(clique), list(row_clique), matrices[k], ranks[k][:known], singular, flat, guessed[k]))
+        found.append(
+            CliqueRanks(list(clique), list(row_clique), matrices[k], ranks[k][:known], singular, flat, guessed[k])
+        )
     return found
 
 

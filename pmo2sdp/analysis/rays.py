@@ -32,7 +32,9 @@ def find_ray(rewritten: Rewritten, points: list[Array], deadline: Deadline) -> d
             if not np.isfinite(far).all():
                 continue
             values, vectors = np.linalg.eigh(far)
-            if not values[0] < min(0, np.linalg.eigvalsh(near)[0]) or not _seems_feasible(form, constraints, base + slope * _LATE**power):
+            if not values[0] < min(0, np.linalg.eigvalsh(near)[0]) or not _seems_feasible(
+                form, constraints, base + slope * _LATE**power
+            ):
                 continue
         curve = {
             name: constant(_rounded(b)).plus(Polynomial({("t",) * int(k): _rounded(a)}))
@@ -40,7 +42,10 @@ def find_ray(rewritten: Rewritten, points: list[Array], deadline: Deadline) -> d
         }
         vector = dict(enumerate(constant(_rounded(entry)) for entry in vectors[:, 0] / abs(vectors[:, 0]).max()))
         source = rewritten.original.minimisation
-        users = {name: rewritten.values[name].substitute(curve) if name in rewritten.values else curve[name] for name in source.variables}
+        users = {
+            name: rewritten.values[name].substitute(curve) if name in rewritten.values else curve[name]
+            for name in source.variables
+        }
         if _proves_unbounded(source, users, vector):
             return {name: users[name] for name in rewritten.original.variables}
     return None
@@ -76,7 +81,9 @@ def _seems_feasible(form: Form, constraints: Terms, point: Array) -> bool:
     first = len(form.inequalities)
     if not np.isfinite(entries).all() or (abs(entries[constraints.starts[first:-1]]) > slack[first:]).any():
         return False
-    return all((np.linalg.eigvalsh(entries[places])[:, 0] >= -slack[members]).all() for members, places in constraints.stacks)
+    return all(
+        (np.linalg.eigvalsh(entries[places])[:, 0] >= -slack[members]).all() for members, places in constraints.stacks
+    )
 
 
 def _leading(polynomial: Polynomial) -> Rational:

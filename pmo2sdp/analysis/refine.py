@@ -46,7 +46,10 @@ def _minimize(problem: SmoothProblem, function: Any, u: Array, deadline: Deadlin
 
 
 def _constraint_sets(problem: SmoothProblem) -> list[tuple[str, Terms, Array]]:
-    sets = [("eq", problem.equalities, problem.equality_units), ("ineq", problem.inequalities, problem.inequality_units)]
+    sets = [
+        ("eq", problem.equalities, problem.equality_units),
+        ("ineq", problem.inequalities, problem.inequality_units),
+    ]
     return [item for item in sets if len(item[2])]
 
 
@@ -96,7 +99,9 @@ def _augmented_lagrangian(problem: SmoothProblem, u: Array, deadline: Deadline) 
         value, slope = problem.smallest_eigenvalue(at)
         shifted, moved, squares = updated(point)
         slope = slope - problem.gradient(matrices, point, shifted * units)
-        return value + squares / (2 * penalty), slope - problem.gradient(equalities, point, moved * problem.equality_units)
+        return value + squares / (2 * penalty), slope - problem.gradient(
+            equalities, point, moved * problem.equality_units
+        )
 
     for _ in range(25):
         options = {"maxiter": 500, "ftol": 1e-15, "gtol": precision, "maxcor": 15}

@@ -16,14 +16,23 @@ class SmoothProblem:
 
     def __init__(self, form: Form) -> None:
         box = np.array(list(form.float_bounds.box.values()), float).reshape(-1, 2)
-        self.low, self.high = np.maximum(box[:, 0], np.minimum(-_FAR, box[:, 1] - _FAR)), np.minimum(box[:, 1], np.maximum(_FAR, box[:, 0] + _FAR))
+        self.low, self.high = (
+            np.maximum(box[:, 0], np.minimum(-_FAR, box[:, 1] - _FAR)),
+            np.minimum(box[:, 1], np.maximum(_FAR, box[:, 0] + _FAR)),
+        )
         self.is_boxed = np.isfinite(box).all(axis=1)
         self.free = np.flatnonzero(self.high - self.low > 1e-11 * abs(self.high))
         moving = {form.variables[k] for k in self.free}
         self.centre = np.where(self.is_boxed, (self.low + self.high) / 2, np.clip(0, self.low, self.high))
         self.scale = np.where(self.is_boxed, (self.high - self.low) / 2, 1.0)[self.free]
-        constraints = {(m.direction() if len(form.constraints) < 1500 and m.size == 1 else m, k >= len(form.inequalities)): m for k, m in enumerate(form.constraints) if m.names & moving}
-        matrices = [m for (_, zero), m in constraints.items() if not zero and (m.size, m.degree, len(m.names)) != (1, 1, 1)]
+        constraints = {
+            (m.direction() if len(form.constraints) < 1500 and m.size == 1 else m, k >= len(form.inequalities)): m
+            for k, m in enumerate(form.constraints)
+            if m.names & moving
+        }
+        matrices = [
+            m for (_, zero), m in constraints.items() if not zero and (m.size, m.degree, len(m.names)) != (1, 1, 1)
+        ]
         self.objective = Terms.of(form.targets, form.variables)
         self.inequalities = Terms.of(matrices, form.variables)
         self.equalities = Terms.of([m for (_, zero), m in constraints.items() if zero], form.variables)
@@ -35,7 +44,9 @@ class SmoothProblem:
 
     def random_points(self, random: np.random.Generator, count: int, reach: float = 1.0) -> Array:
         spread = np.where(self.is_boxed, (self.high - self.low) / 2, reach * np.maximum(1, abs(self.centre)))
-        return np.asarray(np.clip(self.centre + spread * random.uniform(-1, 1, (count, len(spread))), self.low, self.high))
+        return np.asarray(
+            np.clip(self.centre + spread * random.uniform(-1, 1, (count, len(spread))), self.low, self.high)
+        )
 
     def _units(self, terms: Terms, samples: Array) -> Array:
         """For each matrix, the reciprocal of its typical slope."""

@@ -42,7 +42,7 @@ def _consistent_signs(solved: Solved, size: Array, random: np.random.Generator) 
     clarity = np.minimum(1, abs(values) / (values_at(factors, size) * mass[row] * mass[column] + 1e-12))
     degree = np.count_nonzero(factors, axis=1)
     useful = np.flatnonzero((clarity > 0.05) & (degree <= max(2, moments.goal.terms.degrees[0])) & (abs(values) > 1e-9))
-    useful = useful[np.argsort(-clarity[useful] ** 4 * abs(values[useful]), kind="stable")][: 20 * len(size) + 2000]
+    useful = useful[np.argsort(-(clarity[useful] ** 4) * abs(values[useful]), kind="stable")][: 20 * len(size) + 2000]
     first_row = len(size) + 1
     equations = np.column_stack([factors[useful], first_row + row[useful], first_row + column[useful]]).tolist()
     system = ParitySystem()

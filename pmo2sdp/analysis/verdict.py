@@ -13,7 +13,8 @@ from pmo2sdp.analysis.points import Point
 from pmo2sdp.model.form import Form
 from pmo2sdp.model.result import Result
 
-_NO_BOX = "No box is known for the variables, so {} rests on the solver's tolerance; --certificate can prove it."
+CERTIFICATE_HINT = "; --certificate can prove it"
+_NO_BOX = "No box is known for the variables, so {} rests on the solver's tolerance" + CERTIFICATE_HINT + "."
 
 
 def verdict(findings: Findings) -> Result:
@@ -41,7 +42,9 @@ def verdict(findings: Findings) -> Result:
         steps=list(findings.steps),
         seconds=dict(findings.seconds),
         warnings=list(findings.warnings),
-        message=" ".join(filter(None, [_meaning(status, form, shown), findings.ending or _advice(status, form, shown)])),
+        message=" ".join(
+            filter(None, [_meaning(status, form, shown), findings.ending or _advice(status, form, shown)])
+        ),
         _form=form,
         _solved=best,
         **facts,
@@ -84,7 +87,11 @@ def _refutation(form: Form, point: Point) -> dict[str, Any]:
     fixed = [(k, m.size) for k, m in enumerate(form.requirements, 1) if not m.names & set(form.parameters)]
     parts = np.split(np.array(report["eigenvector"]), np.cumsum([size for _, size in fixed])[:-1])
     worst = int(np.argmax([part @ part for part in parts]))
-    return {**report, "requirement": fixed[worst][0], "eigenvector": (parts[worst] / np.linalg.norm(parts[worst])).tolist()}
+    return {
+        **report,
+        "requirement": fixed[worst][0],
+        "eigenvector": (parts[worst] / np.linalg.norm(parts[worst])).tolist(),
+    }
 
 
 def _meaning(status: str, form: Form, solved: Solved | None) -> str:

@@ -96,7 +96,9 @@ def _read_sdpa(data: bytes, program: ConicProgram) -> SolutionFile:
     sizes = program.sizes[program.sizes > 1]
     scalars = len(program.sizes) - len(sizes)
     full_starts = np.cumsum(sizes**2) - sizes**2
-    lower = [start + np.ravel_multi_index(np.tril_indices(n), (n, n)) for start, n in zip(full_starts, sizes, strict=True)]
+    lower = [
+        start + np.ravel_multi_index(np.tril_indices(n), (n, n)) for start, n in zip(full_starts, sizes, strict=True)
+    ]
     picks = joined([*lower, (sizes**2).sum() + np.arange(scalars)])
     primal = _require_length(sections[0][1], program.variables, "variables")
     slack, dual = (_require_length(v, (sizes**2).sum() + scalars, "matrix entries")[picks] for _, v in sections[1:])
@@ -104,7 +106,9 @@ def _read_sdpa(data: bytes, program: ConicProgram) -> SolutionFile:
     return SolutionFile(solution, slack, _digits(*(text for text, _ in sections)))
 
 
-def _from_mosek(program: ConicProgram, primal: Array, duals: Array, activity: Array | None, digits: int) -> SolutionFile:
+def _from_mosek(
+    program: ConicProgram, primal: Array, duals: Array, activity: Array | None, digits: int
+) -> SolutionFile:
     """MOSEK lists our CBF file's equalities, its scalar rows, and then its blocks in svec form."""
     _require_length(primal, program.variables, "variables")
     rows, scalars = len(program.constants), np.count_nonzero(program.sizes == 1)
@@ -147,7 +151,9 @@ def _read_mosek_text(data: bytes, program: ConicProgram) -> SolutionFile:
             rows[section].append(words)
 
     def column(title: bytes, index: int) -> Array:
-        return read_numbers(b" ".join(words[index] for words in rows[title]), data.count(b"\n", 0, data.rfind(title)) + 1)
+        return read_numbers(
+            b" ".join(words[index] for words in rows[title]), data.count(b"\n", 0, data.rfind(title)) + 1
+        )
 
     conic = b"AFFINE CONIC CONSTRAINTS"
     return _from_mosek(program, column(b"VARIABLES", 3), column(conic, 4), column(conic, 3), 14)

@@ -13,7 +13,22 @@ from typing import Any
 
 from pmo2sdp import limits
 from pmo2sdp.checker import exact
-from pmo2sdp.checker.exact import LINE, ONE, Box, Invalid, Matrix, Poly, add, entry, index, mapped, multiply, require, scalar, scale
+from pmo2sdp.checker.exact import (
+    LINE,
+    ONE,
+    Box,
+    Invalid,
+    Matrix,
+    Poly,
+    add,
+    entry,
+    index,
+    mapped,
+    multiply,
+    require,
+    scalar,
+    scale,
+)
 from pmo2sdp.checker.steps import RULES, Facts
 
 __all__ = ["LINE", "Box", "Invalid", "Remainder", "check", "remainder_of", "shortfall", "statement"]
@@ -50,10 +65,14 @@ def remainder_of(certificate: Certificate) -> tuple[Remainder, Box]:
     products = sum(len(square["nodes"]) ** 2 for square in certificate["squares"])
     limits.require_at_most(products, _MOST_PRODUCTS, "the number of Gram entries")
     for square in certificate["squares"]:
-        weight = scalar(ONE) if square["constraint"] is None else constraints[index(square["constraint"], len(constraints))]
+        weight = (
+            scalar(ONE) if square["constraint"] is None else constraints[index(square["constraint"], len(constraints))]
+        )
         _subtract_square(remainder, square, weight, rows)
     for multiple in certificate["multiples"]:
-        product = multiply(exact.polynomial(multiple["multiplier"]), equalities[index(multiple["equality"], len(equalities))])
+        product = multiply(
+            exact.polynomial(multiple["multiplier"]), equalities[index(multiple["equality"], len(equalities))]
+        )
         _subtract(remainder, index(multiple["row"], rows), index(multiple["column"], rows), (), Fraction(1), product)
     return remainder, facts.box
 
@@ -61,7 +80,9 @@ def remainder_of(certificate: Certificate) -> tuple[Remainder, Box]:
 def statement(problem: dict[str, Any]) -> dict[str, Any]:
     """The problem, parsed."""
     parsed: dict[str, Any] = {key: [exact.matrix(m) for m in problem[key]] for key in ("inequalities", "requirements")}
-    parsed |= {key: [exact.polynomial(terms) for terms in problem[key]] for key in ("equalities", "parameter_equalities")}
+    parsed |= {
+        key: [exact.polynomial(terms) for terms in problem[key]] for key in ("equalities", "parameter_equalities")
+    }
     parsed["objective"] = None if problem["objective"] is None else exact.matrix(problem["objective"])
     parsed["sign"] = {"min": 1, "max": -1}[problem["sense"]]
     parsed["wants_largest"] = {"smallest": False, "largest": True}[problem["eigenvalue"]] == (parsed["sign"] > 0)
@@ -71,19 +92,31 @@ def statement(problem: dict[str, Any]) -> dict[str, Any]:
 def _starting_facts(certificate: Certificate) -> Facts:
     problem, bound = statement(certificate["problem"]), exact.number(certificate["bound"])
     names = set(certificate["problem"]["variables"])
-    require(bool(problem["requirements"]) == (certificate["claim"] == "requirements"), "the claim does not fit the problem")
+    require(
+        bool(problem["requirements"]) == (certificate["claim"] == "requirements"), "the claim does not fit the problem"
+    )
     if problem["requirements"]:
-        values = {name: add([{(): exact.number(certificate["parameters"][name])}]) for name in certificate["problem"]["parameters"]}
-        require(not any(exact.substitute(p, values) for p in problem["parameter_equalities"]), "the parameters break an equality")
+        values = {
+            name: add([{(): exact.number(certificate["parameters"][name])}])
+            for name in certificate["problem"]["parameters"]
+        }
+        require(
+            not any(exact.substitute(p, values) for p in problem["parameter_equalities"]),
+            "the parameters break an equality",
+        )
         cost = exact.substitute(entry(problem["objective"], 0, 0), values) if problem["objective"] else {}
         require(cost == add([{(): bound}]), "the bound is not the objective at the parameters")
-        facts = Facts(names, [mapped(target, lambda p: exact.substitute(p, values)) for target in problem["requirements"]])
+        facts = Facts(
+            names, [mapped(target, lambda p: exact.substitute(p, values)) for target in problem["requirements"]]
+        )
     else:
         facts = Facts(names, [mapped(problem["objective"], lambda p: scale(problem["sign"], p))])
         facts.wants_largest = problem["wants_largest"]
         facts.bound = {"bound": problem["sign"] * bound, "infeasible": None}[certificate["claim"]]
     matrices = [*facts.targets, *problem["inequalities"], *map(scalar, problem["equalities"])]
-    require(all(names.issuperset(key) for m in matrices for p in m[1].values() for key in p), "a variable is not declared")
+    require(
+        all(names.issuperset(key) for m in matrices for p in m[1].values() for key in p), "a variable is not declared"
+    )
     for matrix in problem["inequalities"]:
         facts.assume(matrix)
     for equality in problem["equalities"]:
@@ -111,7 +144,10 @@ def _left_side(certificate: Certificate, facts: Facts) -> tuple[Remainder, int]:
 
 def _require_positive(multiplier: Poly, target: Matrix) -> None:
     """The multiplier is positive, except perhaps where all the target's variables are 0 and it plainly holds."""
-    require(all(value > 0 and key[::2] == key[1::2] for key, value in multiplier.items()), "a multiplier is not a sum of squares")
+    require(
+        all(value > 0 and key[::2] == key[1::2] for key, value in multiplier.items()),
+        "a multiplier is not a sum of squares",
+    )
     if () not in multiplier:
         covered = {key[0] for key in multiplier if key[0] == key[-1]}
         for (i, j), p in target[1].items():
@@ -129,15 +165,21 @@ def _subtract(remainder: Remainder, i: int, j: int, shift: exact.Monomial, facto
 
 def _subtract_square(remainder: Remainder, square: dict[str, Any], weight: Matrix, rows: int) -> None:
     """Its Gram matrix is factor * diag(weights) * factor', which is PSD when no weight is negative."""
-    nodes = [(exact.monomial(names), index(row, rows), index(inner, weight[0])) for names, row, inner in square["nodes"]]
+    nodes = [
+        (exact.monomial(names), index(row, rows), index(inner, weight[0])) for names, row, inner in square["nodes"]
+    ]
     weights, factor = [exact.number(text) for text in square["weights"]], square["factor"]
     require(all(value >= 0 for value in weights), "a Gram matrix is not positive semidefinite")
-    require(len(factor) == len(nodes) and all(len(row) == len(weights) for row in factor), "a factor has the wrong shape")
+    require(
+        len(factor) == len(nodes) and all(len(row) == len(weights) for row in factor), "a factor has the wrong shape"
+    )
     require(all(type(value) is int for row in factor for value in row), "a factor holds more than whole numbers")
     common = 1
     for value in weights:
         common = math.lcm(common, value.denominator)
-        limits.require_at_most(common.bit_length(), 100 * limits.NUMBER_DIGITS, "the size of a common denominator in bits")
+        limits.require_at_most(
+            common.bit_length(), 100 * limits.NUMBER_DIGITS, "the size of a common denominator in bits"
+        )
     whole = [int(value * common) for value in weights]
     for a, (left, i, s) in enumerate(nodes):
         weighted = list(map(mul, factor[a], whole))

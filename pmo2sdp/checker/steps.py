@@ -37,7 +37,10 @@ class Facts:
         self.assume(scalar(scale(-1, p)))
 
     def recall(self, matrix: Matrix) -> Matrix:
-        require(not matrix[1] or exact.direction(matrix) in self.known, "a constraint is used that the problem does not imply")
+        require(
+            not matrix[1] or exact.direction(matrix) in self.known,
+            "a constraint is used that the problem does not imply",
+        )
         return matrix
 
     def recall_sign(self, p: Poly) -> Poly:
@@ -72,7 +75,9 @@ def _epigraph(facts: Facts, step: Step) -> None:
 def _cutoff(facts: Facts, step: Step) -> None:
     """The point has an objective below the bound."""
     value = exact.number(step["value"])
-    require(facts.bound is not None and value >= facts.bound and facts.targets[0][0] == 1, "a cutoff is below the bound")
+    require(
+        facts.bound is not None and value >= facts.bound and facts.targets[0][0] == 1, "a cutoff is below the bound"
+    )
     facts.assume(scalar(add([{(): value}, scale(-1, entry(facts.targets[0], 0, 0))])))
 
 

@@ -81,7 +81,9 @@ def _eliminated(rewritten: Rewritten) -> Rewritten:
 
 
 def _linear_pivots(form: Form) -> dict[str, Polynomial]:
-    linear = [h for h in form.equalities if h.degree == 1 and (len(form.variables) <= _FEW_VARIABLES or len(h.names) <= 2)]
+    linear = [
+        h for h in form.equalities if h.degree == 1 and (len(form.variables) <= _FEW_VARIABLES or len(h.names) <= 2)
+    ]
     if not linear:
         return {}
     entries = [entry for matrix in (*form.targets, *form.constraints) for entry in matrix.entries.values()]

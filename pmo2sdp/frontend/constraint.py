@@ -42,7 +42,9 @@ def split_constraints(rewritten: Rewritten) -> Rewritten:
         before = len(names)
         cliques, parents = _clique_tree(matrix, cliques)
         inequalities += _pieces(matrix, cliques, parents, fresh())
-        steps.append({"kind": "split", "matrix": matrix, "cliques": cliques, "parents": parents, "variables": names[before:]})
+        steps.append(
+            {"kind": "split", "matrix": matrix, "cliques": cliques, "parents": parents, "variables": names[before:]}
+        )
     if not steps:
         return rewritten
     return rewritten.then(replace(form, variables=(*form.variables, *names), inequalities=tuple(inequalities)), *steps)
@@ -61,7 +63,10 @@ def _clique_tree(matrix: PolyMatrix, cliques: list[Clique]) -> tuple[list[Clique
     """
     holders = Counter(pair for clique in cliques for pair in _pairs(clique))
     own, shared = (
-        [{name for pair in _pairs(clique) if (holders[pair] > 1) == many for name in matrix[pair].names} for clique in cliques]
+        [
+            {name for pair in _pairs(clique) if (holders[pair] > 1) == many for name in matrix[pair].names}
+            for clique in cliques
+        ]
         for many in (False, True)
     )
     users: dict[int | str, list[int]] = {}
@@ -94,5 +99,7 @@ def _pieces(matrix: PolyMatrix, cliques: list[Clique], parents: list[int], fresh
     pieces = []
     for clique, part in zip(cliques, parts, strict=True):
         local = {row: k for k, row in enumerate(clique)}
-        pieces.append(PolyMatrix.of(len(clique), {(local[i], local[j]): total(terms) for (i, j), terms in part.items()}))
+        pieces.append(
+            PolyMatrix.of(len(clique), {(local[i], local[j]): total(terms) for (i, j), terms in part.items()})
+        )
     return pieces

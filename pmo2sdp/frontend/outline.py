@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from pmo2sdp.frontend.conditioning import with_balls
 from pmo2sdp.frontend.objective import row_cliques
 from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.moment_map import Blocks, Goal
-from pmo2sdp.model.options import Options
+from pmo2sdp.model.options import KINDS, Options
 
 
 class Cell(NamedTuple):
@@ -49,7 +50,31 @@ class Outline:
     def entries(self) -> int:
         """About how many the program has if no block is split."""
         density = terms_per_entry(self.goal)
-        return sum(triangle(size) * math.ceil(10 * density[cell.weight]) for cell, size in zip(self.cells, self.sizes(), strict=True)) // 10
+        return (
+            sum(
+                triangle(size) * math.ceil(10 * density[cell.weight])
+                for cell, size in zip(self.cells, self.sizes(), strict=True)
+            )
+            // 10
+        )
+
+    def summary(self, sizes: list[int], kinds: frozenset[str]) -> dict[str, Any]:
+        """The report's `relaxation`, given the final sizes."""
+        names, is_users = self.goal.form.variables, self.rewritten.is_users
+        summary = {
+            "order": max(self.orders),
+            "sparsity": [kind for kind in KINDS if kind in kinds],
+            "largest_block": max(sizes, default=0),
+            "blocks": {str(size): count for size, count in sorted(Counter(sizes).items(), reverse=True)},
+            "moments": None,
+            "cliques": [[names[k] for k in clique if is_users[k]] for clique in self.cliques],
+            "added_variables": is_users.count(False),
+            "multiplier": self.options.multiplier,
+            "merge": self.options.merge,
+            "scalarize": self.options.scalarize,
+            "condition": self.options.condition,
+        }
+        return {**summary, "orders": self.orders} if len(set(self.orders)) > 1 else summary
 
 
 def terms_per_entry(goal: Goal) -> list[float]:

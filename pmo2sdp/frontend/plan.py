@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +23,7 @@ from pmo2sdp.frontend.sign import split_by_signs
 from pmo2sdp.frontend.term import split_by_terms
 from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.moment_map import Blocks, MomentMap
-from pmo2sdp.model.options import KINDS, Options
+from pmo2sdp.model.options import Options
 
 
 def rewrite(form: Form, options: Options) -> Rewritten:
@@ -67,7 +66,9 @@ def plan(sketch: Outline) -> MomentMap:
     pieces: Pieces = {}
     if "completion" in kinds or options.lossless:
         pieces = completion_pieces(goal, blocks, only_where_it_pays="completion" not in kinds)
-    summary = {**_summary(sketch, solved_sizes(blocks, pieces), kinds | ({"completion"} if pieces else set())), **notes}
+    summary = (
+        sketch.summary(solved_sizes(blocks, pieces).tolist(), kinds | ({"completion"} if pieces else set())) | notes
+    )
     layout = (sketch.cliques, sketch.orders, sketch.row_cliques)
     return MomentMap(sketch.rewritten, goal, table, blocks, multiples, pieces, *layout, summary)
 
@@ -86,31 +87,15 @@ def solved_sizes(blocks: Blocks, pieces: Pieces) -> Array:
     return np.concatenate([np.delete(blocks.sizes, list(pieces)), np.array(split, np.int64)])
 
 
-def _summary(sketch: Outline, sizes: Array, kinds: frozenset[str]) -> dict[str, Any]:
-    names, is_users = sketch.goal.form.variables, sketch.rewritten.is_users
-    summary = {
-        "order": max(sketch.orders),
-        "sparsity": [kind for kind in KINDS if kind in kinds],
-        "largest_block": int(sizes.max(initial=0)),
-        "blocks": {str(size): count for size, count in sorted(Counter(sizes.tolist()).items(), reverse=True)},
-        "moments": None,
-        "cliques": [[names[k] for k in clique if is_users[k]] for clique in sketch.cliques],
-        "added_variables": is_users.count(False),
-        "multiplier": sketch.options.multiplier,
-        "merge": sketch.options.merge,
-        "scalarize": sketch.options.scalarize,
-        "condition": sketch.options.condition,
-    }
-    return {**summary, "orders": sketch.orders} if len(set(sketch.orders)) > 1 else summary
-
-
-def counted(sketch: Outline, moments: MomentMap) -> MomentMap:
-    """With the number of moments in its summary, found without assembling the program."""
+def counted(sketch: Outline, moments: MomentMap, most_entries: float | None = None) -> MomentMap:
+    """With the number of moments in its summary, found without assembling the program, unless that takes too long."""
     goal, table, blocks = moments.goal, moments.table, moments.blocks
     is_whole = sorted(blocks.sizes.tolist()) == sorted(sketch.sizes()) and not any(cell.low for cell in sketch.cells)
     if is_whole and len(sketch.cliques) == 1 and not any(goal.is_plain):
         pairs = {(i, j) for clique in sketch.row_cliques for i in clique for j in clique if i <= j}
         count = math.comb(table.variables + table.degree, table.degree) * len(pairs)
+    elif most_entries is not None and entry_count(sketch, blocks) > most_entries:
+        return moments
     else:
         require_room(sketch, blocks)
         others = (term_keys(goal, table, goal.terms), multiple_entries(goal, table, moments.multiples)[1])

@@ -10,4 +10,6 @@ def split_by_signs(goal: Goal, table: MonomialTable, blocks: Blocks) -> Blocks:
     """Two nodes stay together when every symmetry flips both or neither."""
     signs = goal.signs
     inner = signs.inner[signs.inner_starts[blocks.weight[blocks.owner]] + blocks.inner]
-    return blocks.gather(*blocks.partition(signs.of_monomials(table.rows)[blocks.monomial] ^ signs.rows[blocks.row] ^ inner))
+    return blocks.gather(
+        *blocks.partition(signs.of_monomials(table.rows)[blocks.monomial] ^ signs.rows[blocks.row] ^ inner)
+    )

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from pmo2sdp.algebra.intervals import Bounds, Box, propagate, scalar_consequences
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant, power, squared_norm, variable
+from pmo2sdp.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,9 @@ class Form:
         (name,) = self.fresh_names("t", 1)
         above = PolyMatrix.scalar(variable(name), self.objective.size).plus(self.objective.scaled(-self.sign))
         objective = PolyMatrix.scalar(variable(name))
-        return replace(form, objective=objective, variables=(*self.variables, name), inequalities=(*self.inequalities, above))
+        return replace(
+            form, objective=objective, variables=(*self.variables, name), inequalities=(*self.inequalities, above)
+        )
 
     @property
     def targets(self) -> tuple[PolyMatrix, ...]:
@@ -148,6 +154,12 @@ class Rewritten:
     def restore(self, point: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
         """The user's variables or parameters at a point of the rewritten problem."""
         return {name: self.values[name].at(point) if name in self.values else point[name] for name in names}
+
+    def coordinates(self, point: Array, added: float = math.nan) -> Array:
+        """A point in the user's variables as one of the rewritten problem, with `added` for the new variables."""
+        named = dict(zip(self.original.variables, point.tolist(), strict=True))
+        scaled = ((named.get(name, added), *self.scaling.get(name, (0, 1))) for name in self.form.variables)
+        return np.array([(x - float(offset)) / float(scale) for x, offset, scale in scaled])
 
     @cached_property
     def is_users(self) -> list[bool]:

@@ -16,8 +16,6 @@ DEFAULT_TOLERANCE = 1e-5
 DEFAULT_TIME_LIMIT = 300.0  # seconds, when `solve` chooses the relaxations
 
 
-
-
 @dataclass(frozen=True)
 class Options:
     order: int | None = None  # None: the least possible
@@ -52,19 +50,19 @@ class Options:
             if kinds is not None and "correlative" not in kinds:
                 raise Error("cliques need the sparsity 'correlative'")
             cliques = tuple(tuple(map(str, c.split() if isinstance(c, str) else c)) for c in cliques)
-        if merge is not None and not (cliques or kinds and kinds & {"term-chordal", "correlative", "objective"}):
+        if merge is not None and not (cliques or (kinds and kinds & {"term-chordal", "correlative", "objective"})):
             raise Error("--merge needs a sparsity whose cliques overlap: term-chordal, correlative or objective")
         each = isinstance(order, list | tuple)
         return Options(
-            order=None if each or order is None else _whole(order, "--order", 0),
+            order=None if each or order is None else whole(order, "--order", 0),
             sparsity=frozenset({"correlative"}) if cliques is not None and kinds is None else kinds,
-            sparse_order=1 if sparse_order is None else _whole(sparse_order, "--sparse-order", 1),
+            sparse_order=1 if sparse_order is None else whole(sparse_order, "--sparse-order", 1),
             merge=None if merge is None else min(positive(merge, "--merge"), 30.0),
-            multiplier=0 if multiplier is None else _whole(multiplier, "--multiplier", 0, limits.DEGREE // 2),
+            multiplier=0 if multiplier is None else whole(multiplier, "--multiplier", 0, limits.DEGREE // 2),
             scalarize=bool(scalarize),
             condition=bool(condition),
             cliques=cliques,
-            clique_orders=tuple(_whole(one, "an order", 0) for one in order) if each else None,
+            clique_orders=tuple(whole(one, "an order", 0) for one in order) if each else None,
             lossless=kinds is None,
         )
 
@@ -85,7 +83,7 @@ def _kinds(sparsity: Any) -> frozenset[str]:
     return frozenset(kinds)
 
 
-def _whole(value: Any, name: str, least: int, most: float = math.inf) -> int:
+def whole(value: Any, name: str, least: int, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise Error(f"{name} must be a whole number of at least {least}, not {excerpt(value)}")
     limits.require_at_most(int(value), most, name)
@@ -108,5 +106,9 @@ class Settings:
     def checked(solver: Any = "auto", tol: Any = DEFAULT_TOLERANCE, time_limit: Any = None) -> Settings:
         name = str(solver).lower()
         if name not in SOLVERS:
-            raise Error(f"unknown solver '{excerpt(solver)}' (they are {', '.join(SOLVERS)}){suggestion(name, SOLVERS)}")
-        return Settings(name, positive(tol, "--tol"), None if time_limit is None else positive(time_limit, "--time-limit"))
+            raise Error(
+                f"unknown solver '{excerpt(solver)}' (they are {', '.join(SOLVERS)}){suggestion(name, SOLVERS)}"
+            )
+        return Settings(
+            name, positive(tol, "--tol"), None if time_limit is None else positive(time_limit, "--time-limit")
+        )

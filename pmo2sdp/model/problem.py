@@ -125,7 +125,9 @@ def _matrix_html(matrix: PolyMatrix) -> str:
         return f"<code>{html.escape(_brief(matrix))}</code>"
     span = range(matrix.size)
     cells = ("".join(f"<td><code>{html.escape(excerpt(matrix[i, j]))}</code></td>" for j in span) for i in span)
-    return '<table style="border-left:1px solid;border-right:1px solid"><tr>' + "</tr><tr>".join(cells) + "</tr></table>"
+    return (
+        '<table style="border-left:1px solid;border-right:1px solid"><tr>' + "</tr><tr>".join(cells) + "</tr></table>"
+    )
 
 
 def _has_text(value: Any) -> bool:

@@ -112,5 +112,6 @@ def describe_relaxation(summary: dict[str, Any]) -> str:
     if summary.get("sparse_order"):
         extras.append(f"sparse order {summary['sparse_order']}" + " (stabilised)" * summary["stabilised"])
     extras += ["scalarized"] * summary["scalarize"]
-    size = f"largest block {summary['largest_block']}, {summary['moments']:,} moments"
+    moments = "too many" if summary["moments"] is None else f"{summary['moments']:,}"
+    size = f"largest block {summary['largest_block']}, {moments} moments"
     return printable(", ".join([f"order {summary['order']}", "+".join(summary["sparsity"]), *extras, size]))

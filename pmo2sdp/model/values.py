@@ -64,9 +64,13 @@ def to_matrix(value: Any, parser: Parser) -> PolyMatrix:
                     raise type(error)(f"row {i + 1}, column {j + 1}: {error}") from None
     one_side = len({(i > j) - (i < j) for i, j in blanks}) == 1 and blanks[0][0] != blanks[0][1]
     if blanks and not (one_side and len(blanks) == size * (size - 1) // 2):
-        raise Error(f"row {blanks[0][0] + 1}, column {blanks[0][1] + 1} is blank; write 0, or leave out a whole triangle")
+        raise Error(
+            f"row {blanks[0][0] + 1}, column {blanks[0][1] + 1} is blank; write 0, or leave out a whole triangle"
+        )
     for (i, j), entry in entries.items() if not blanks else ():
-        if (mirror := entries.get((j, i), ZERO)) is not entry and not _mirrors(entry, mirror, isinstance(rows[i][j], str)):
+        if (mirror := entries.get((j, i), ZERO)) is not entry and not _mirrors(
+            entry, mirror, isinstance(rows[i][j], str)
+        ):
             raise Error(
                 f"the matrix is not symmetric: row {i + 1}, column {j + 1} is {excerpt(entry)} "
                 f"but row {j + 1}, column {i + 1} is {excerpt(mirror)}"

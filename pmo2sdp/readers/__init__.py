@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from pmo2sdp import limits
 from pmo2sdp.algebra.polynomial import decimal
 from pmo2sdp.errors import Error, located
 from pmo2sdp.files import FilePath, parse_json, read_text
+from pmo2sdp.model.form import Form
 from pmo2sdp.model.problem import Problem
 from pmo2sdp.readers import gams, native, poema
 
@@ -16,17 +18,27 @@ from pmo2sdp.readers import gams, native, poema
 def load(path: FilePath) -> Problem:
     """Read a problem from our TOML or JSON, from POEMA JSON, or from a GAMS scalar file."""
     with located(path):
-        text = read_text(path, limits.PROBLEM_FILE_BYTES)
-        suffix = Path(path).suffix.lower()
-        if not text.strip():
-            raise Error("the file is empty")
-        if suffix in (".dat-s", ".cbf"):
-            raise Error("this is a conic program, not a problem file; `convert` and `analyze` take those")
-        if suffix == ".json" or text.lstrip().startswith("{"):
-            table = parse_json(text, decimal)
-            if not isinstance(table, dict):
-                raise Error("expected a JSON object with the problem's keys")
-            return poema.read(table) if poema.recognises(table) else native.read(table)
-        if suffix == ".gms" or (suffix != ".toml" and re.search(r"(?i)=[egl]=", text)):
-            return gams.read(text)
-        return native.read(native.parse_toml(text))
+        return parse(read_text(path, limits.PROBLEM_FILE_BYTES), Path(path).suffix.lower())
+
+
+def form_of(problem: Problem | FilePath) -> Form:
+    if isinstance(problem, str | os.PathLike):
+        return load(problem)._form
+    if not isinstance(problem, Problem):
+        raise Error(f"expected a Problem or the path of a problem file, not a {type(problem).__name__}")
+    return problem._form
+
+
+def parse(text: str, suffix: str) -> Problem:
+    if not text.strip():
+        raise Error("the file is empty")
+    if suffix in (".dat-s", ".cbf"):
+        raise Error("this is a conic program, not a problem file; `convert` and `analyze` take those")
+    if suffix == ".json" or text.lstrip().startswith("{"):
+        table = parse_json(text, decimal)
+        if not isinstance(table, dict):
+            raise Error("expected a JSON object with the problem's keys")
+        return poema.read(table) if poema.recognises(table) else native.read(table)
+    if suffix == ".gms" or (suffix != ".toml" and re.search(r"(?i)=[egl]=", text)):
+        return gams.read(text)
+    return native.read(native.parse_toml(text))

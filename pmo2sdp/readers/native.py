@@ -32,7 +32,11 @@ def parse_toml(text: str) -> dict[str, Any]:
         if not place:
             raise Error(f"not valid TOML: {error}") from None
         line, column = int(place[1]), int(place[2])
-        hint = "; expressions go in quotes" if re.match("Invalid value|Unclosed array|Expected newline", str(error)) else ""
+        hint = (
+            "; expressions go in quotes"
+            if re.match("Invalid value|Unclosed array|Expected newline", str(error))
+            else ""
+        )
         cause = f"{str(error)[: place.start()]}{hint}{line_caret(text, line, column)}"
         raise Error(f"line {line}, column {column}: not valid TOML: {cause}") from None
     except RecursionError:
@@ -72,7 +76,9 @@ def read(table: dict[str, Any]) -> Problem:
         key = re.sub(r"[\s-]+", "_", spelling.strip().lower())
         key = _OTHER_SPELLINGS.get(key, key)
         if key not in _KEYS:
-            raise Error(f"unknown key '{excerpt(spelling)}'{suggestion(key, _KEYS) or '; the keys are ' + ', '.join(_KEYS)}")
+            raise Error(
+                f"unknown key '{excerpt(spelling)}'{suggestion(key, _KEYS) or '; the keys are ' + ', '.join(_KEYS)}"
+            )
         if key in given:
             raise Error(f"the key '{key}' is given twice")
         _check_nesting(value, key)

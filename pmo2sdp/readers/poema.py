@@ -10,7 +10,19 @@ from pmo2sdp.algebra.polynomial import Polynomial, Relation, constant, rational,
 from pmo2sdp.errors import Error, excerpt, located, suggestion
 from pmo2sdp.model.problem import Problem
 
-_KEYS = ("type", "nvar", "variables", "vartypes", "objective", "constraints", "name", "uuid", "author", "version", "doc")
+_KEYS = (
+    "type",
+    "nvar",
+    "variables",
+    "vartypes",
+    "objective",
+    "constraints",
+    "name",
+    "uuid",
+    "author",
+    "version",
+    "doc",
+)
 _SETS = str.maketrans({"≥": ">=", "≤": "<=", " ": None})
 
 

@@ -1,0 +1,3 @@
+from pmo2sdp.cli.main import run
+
+run()

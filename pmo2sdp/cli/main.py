@@ -1,0 +1,103 @@
+"""Runs one command and gives its exit status."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pmo2sdp
+from pmo2sdp.cli.flags import parser
+from pmo2sdp.cli.progress import progress, say
+
+Outcome = tuple[dict[str, Any] | None, str, int]  # the report, the text for a person, and the exit status
+
+_NO_ANSWER = ("no_bound", "inconclusive", "failed", "crashed")
+
+
+def _exit_status(status: str) -> int:
+    return 2 if status == "error" else int(status in _NO_ANSWER)
+
+
+def _result(result: pmo2sdp.Result) -> Outcome:
+    return result.report(), repr(result), _exit_status(result.status)
+
+
+def _compile(problem: str, output: str, **flags: Any) -> Outcome:
+    if not output.lower().endswith((".dat-s", ".cbf")):
+        raise pmo2sdp.Error(f"{output}: the name of a program must end in .dat-s or .cbf")
+    relaxation = pmo2sdp.relax(problem, **flags)
+    report = relaxation.write(output)
+    lines = [f"Wrote {report['program']} and {report['manifest']}", repr(relaxation), report["message"], "Next:"]
+    return report, "\n".join([*lines, *(f"  {command}" for command in report["next"])]), 0
+
+
+def _inspect(problem: str, plot: str | None = None, **flags: Any) -> Outcome:
+    inspection = pmo2sdp.inspect(problem, **flags)
+    if plot is not None:
+        pmo2sdp.plot(inspection, plot)
+    return inspection.report(), repr(inspection), 0
+
+
+def _verify(**flags: Any) -> Outcome:
+    verification = pmo2sdp.verify(**flags)
+    return verification.report(), repr(verification), int(not verification.valid)
+
+
+def _convert(source: str, target: str) -> Outcome:
+    negated = pmo2sdp.convert(source, target)
+    message = f"Wrote {target}." + " The source maximises, so this file's optimum is the negative of its." * negated
+    return {"program": target, "negated": negated, "message": message, "version": 1}, message, 0
+
+
+def _batch(**flags: Any) -> Outcome:
+    worst = 0
+    for record in pmo2sdp.batch(**flags):
+        say(json.dumps(record))
+        worst = max(worst, _exit_status(record["status"]))
+    return None, "", worst
+
+
+_COMMANDS: dict[str, Callable[..., Outcome]] = {
+    "solve": lambda **flags: _result(pmo2sdp.solve(**flags)),
+    "analyze": lambda **flags: _result(pmo2sdp.analyze(**flags)),
+    "compile": _compile,
+    "inspect": _inspect,
+    "verify": _verify,
+    "convert": _convert,
+    "batch": _batch,
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        flags = {key: value for key, value in vars(parser().parse_args(arguments)).items() if value is not None}
+        command, as_json = flags.pop("command"), flags.pop("json")
+        with progress():
+            report, text, status = _COMMANDS[command](**flags)
+        if report is not None:
+            say(json.dumps(report) if as_json else text)
+        return status
+    except pmo2sdp.Error as error:
+        print(f"pmo2sdp: {error}", file=sys.stderr)
+    except MemoryError:
+        print("pmo2sdp: the memory ran out; use more --sparsity or a lower --order", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("pmo2sdp: interrupted", file=sys.stderr)
+        return 130
+    return 2
+
+
+def run() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        status = main()
+    except BrokenPipeError:
+        os._exit(141)
+    if any(thread.name == "pmo2sdp" for thread in threading.enumerate()):
+        os._exit(status)  # a solver is still in native code, and an orderly exit would wait for it or crash
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""The pipeline, the automatic strategy and batches."""

@@ -1,0 +1,115 @@
+"""The relaxations that the strategy can choose from, and the moves between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from pmo2sdp.frontend.conditioning import with_linear_products
+from pmo2sdp.frontend.constraint import pattern_cliques
+from pmo2sdp.frontend.outline import Outline, least_order, outline
+from pmo2sdp.frontend.plan import restructure
+from pmo2sdp.model.form import Rewritten
+from pmo2sdp.model.options import Options
+
+# How much of the term sparsity is used, from all to none.
+CHORDAL, BLOCK, SECOND_BLOCK, SIGNS = range(4)
+# How the variables and rows are grouped, from the finest to one clique.
+SPLIT, CLIQUES, MERGED, WHOLE = range(4)
+
+_MORE_ORDERS = 6
+_MOST_MULTIPLIER = 3
+_MOST_PRODUCTS = 600
+
+
+@dataclass(frozen=True)
+class Candidate:
+    order: int  # before the multiplier's share
+    terms: int
+    grouping: int
+    multiplier: int = 0
+    products: bool = False
+    scalarize: bool = False
+    cliques: tuple[tuple[str, ...], ...] | None = None  # with `clique_orders`, for higher orders in some only
+    clique_orders: tuple[int, ...] | None = None
+
+    def is_within(self, other: Candidate) -> bool:
+        """Whether the other's bound is at least as good, as far as theory or experience says."""
+        mine = (self.order, self.terms, self.grouping, self.multiplier, self.products)
+        theirs = (other.order, other.terms, other.grouping, other.multiplier, other.products)
+        is_alike = self.scalarize == other.scalarize and other.clique_orders in (None, self.clique_orders)
+        return is_alike and all(a <= b for a, b in zip(mine, theirs, strict=True))
+
+
+class Ladder:
+    """The candidates for one conditioned problem."""
+
+    def __init__(self, base: Rewritten, chosen: Options) -> None:
+        self.base, self.form, self.chosen = base, base.form, chosen
+        self.least = least_order(self.form)
+
+    @cached_property
+    def _with_products(self) -> Rewritten:
+        return with_linear_products(self.base, _MOST_PRODUCTS)
+
+    def first(self) -> list[Candidate]:
+        """Constraints of high degree may be left out: that is a relaxation too, and often a tight one."""
+        lowest = least_order(replace(self.form, inequalities=(), equalities=()))
+        start = Candidate(self.least, BLOCK, CLIQUES, self.chosen.multiplier, scalarize=self.chosen.scalarize)
+        found = [start]
+        if any(len(pattern_cliques(matrix)) > 1 for matrix in self.form.inequalities):
+            found.append(replace(start, grouping=SPLIT))
+        if lowest < self.least and any(0 < matrix.degree <= 2 * lowest for matrix in self.form.constraints):
+            found.append(replace(start, order=lowest, terms=SIGNS))
+        return found
+
+    def after(self, last: Candidate) -> list[Candidate]:
+        found = []
+        if last.clique_orders:
+            return found
+        if last.terms < SIGNS:
+            found += [replace(last, terms=last.terms + 1), replace(last, terms=SIGNS)]
+        if last.grouping < WHOLE:
+            found += [replace(last, grouping=last.grouping + 1), replace(last, grouping=max(MERGED, last.grouping + 1))]
+        if not last.products and self._with_products is not self.base:
+            found.append(replace(last, products=True))
+        # Without constraints a higher order gains nothing, and only a multiplier can.
+        if self.form.is_constrained and last.order < self.least + _MORE_ORDERS:
+            found += [replace(last, order=last.order + 1, products=kept) for kept in {False, last.products}]
+        if not self.form.float_bounds.complete and last.multiplier < self.chosen.multiplier + _MOST_MULTIPLIER:
+            found.append(replace(last, multiplier=last.multiplier + 1))
+        # With a matrix objective, cliques need not converge at any order; scalarized they do.
+        if (
+            last.grouping < WHOLE
+            and last.terms == SIGNS
+            and not self.form.requirements
+            and self.form.targets[0].size > 1
+        ):
+            found.append(replace(last, scalarize=True, terms=BLOCK))
+        return found
+
+    def outline(self, candidate: Candidate) -> Outline:
+        kinds = {"correlative", "objective"} if candidate.grouping < WHOLE else set()
+        kinds |= {"constraint"} if candidate.grouping == SPLIT else set()
+        kinds |= {CHORDAL: {"term-chordal"}, SIGNS: set()}.get(candidate.terms, {"term-block"})
+        options = Options(
+            sparsity=frozenset(kinds),
+            sparse_order=2 if candidate.terms == SECOND_BLOCK else 1,
+            merge=1.3 if candidate.terms == CHORDAL else 1.0 if candidate.grouping == MERGED else None,
+            multiplier=candidate.multiplier,
+            scalarize=candidate.scalarize,
+            condition=True,
+            cliques=candidate.cliques,
+            clique_orders=candidate.clique_orders,
+            lossless=True,
+            share_constraints=True,
+        )
+        rewritten = self._with_products if candidate.products else self.base
+        if candidate.order < self.least:
+            form = rewritten.form
+            inequalities = tuple(matrix for matrix in form.inequalities if matrix.degree <= 2 * candidate.order)
+            equalities = tuple(equality for equality in form.equalities if equality.degree <= 2 * candidate.order)
+            rewritten = rewritten.then(replace(form, inequalities=inequalities, equalities=equalities))
+        rewritten = restructure(rewritten, options)
+        order = max(candidate.order + candidate.multiplier, least_order(rewritten.form, candidate.multiplier))
+        return outline(rewritten, replace(options, order=order))

@@ -1,0 +1,99 @@
+"""`solve`: one named relaxation, or the automatic strategy, under a time limit."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.analysis.findings import Findings
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.driver.finish import Outputs, conclude, look_further
+from pmo2sdp.driver.relaxation import build
+from pmo2sdp.driver.step import take_step
+from pmo2sdp.driver.strategy import Strategy
+from pmo2sdp.errors import Error
+from pmo2sdp.files import FilePath
+from pmo2sdp.model.options import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, Options, Settings
+from pmo2sdp.model.problem import Problem
+from pmo2sdp.model.result import Result
+from pmo2sdp.readers import form_of
+
+_GRACE = 0.5  # seconds that the work gets to notice that time is up
+
+
+def solve(
+    problem: Problem | FilePath,
+    *,
+    order: int | Sequence[int] | None = None,
+    sparsity: str | Sequence[str] | None = None,
+    sparse_order: int | None = None,
+    merge: float | None = None,
+    multiplier: int | None = None,
+    scalarize: bool = False,
+    condition: bool = False,
+    cliques: Sequence[Sequence[Any]] | None = None,
+    solver: str = "auto",
+    tol: float = DEFAULT_TOLERANCE,
+    time_limit: float | None = None,
+    certificate: FilePath | None = None,
+    plot: FilePath | None = None,
+) -> Result:
+    """With `order`, `sparsity` or `cliques`, solve that one relaxation; otherwise search for the answer."""
+    options = Options.checked(order, sparsity, sparse_order, merge, multiplier, scalarize, condition, cliques)
+    settings = Settings.checked(solver, tol, time_limit)
+    outputs = Outputs.checked(certificate, plot, *([problem] if isinstance(problem, str | os.PathLike) else []))
+    limit = settings.time_limit or (None if options.names_a_relaxation else DEFAULT_TIME_LIMIT)
+    deadline = Deadline(limit)
+    findings = Findings(form_of(problem), settings.tol)
+
+    def work() -> None:
+        searching = deadline.within(0.7 * deadline.remaining()) if certificate else deadline
+        if options.names_a_relaxation:
+            with findings.timing("compile"):
+                relaxation = build(findings.form, options)
+            take_step(relaxation, findings, settings, searching, hasty=False)
+        else:
+            Strategy(findings, options, settings, searching).run()
+        with findings.timing("analyze"):
+            look_further(findings, deadline)
+
+    _run_until(work, deadline)
+    if deadline.interrupted:
+        findings.ending = "Interrupted: this is the best answer so far."
+    elif deadline.remaining() < 0.1 * (limit or 0) and not findings.is_settled:
+        findings.ending = f"The time limit of {limit:g} s ended the work; a longer --time-limit may give more."
+    return conclude(findings, settings, outputs, deadline)
+
+
+def _run_until(work: Callable[[], None], deadline: Deadline) -> None:
+    """Work in a thread, so that neither the time limit nor Ctrl-C waits for a solver's native code.
+
+    A thread that we leave behind ends at its next look at the deadline.
+    """
+    errors: list[BaseException] = []
+    done = threading.Event()
+
+    def guarded() -> None:
+        try:
+            with np.errstate(all="ignore"):
+                work()
+        except MemoryError:
+            errors.append(Error("the memory ran out; use more --sparsity or a lower --order"))
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            done.set()
+
+    threading.Thread(target=guarded, name="pmo2sdp", daemon=True).start()
+    try:
+        while not done.wait(0.05) and not deadline.passed():
+            pass
+    except KeyboardInterrupt:
+        deadline.interrupt()
+    done.wait(_GRACE)
+    if errors:
+        raise errors[0]

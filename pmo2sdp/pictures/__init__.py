@@ -1,0 +1,52 @@
+"""Pictures of results and of relaxations. Matplotlib is an optional extra, imported on use."""
+
+from __future__ import annotations
+
+import io
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from pmo2sdp.errors import Error
+from pmo2sdp.files import FilePath, write_files
+from pmo2sdp.model.result import Result
+
+_FORMATS = (".png", ".svg", ".pdf")
+_STYLE = {
+    "text.parse_math": False,  # names and titles are users' text
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+
+
+def require_drawable(path: FilePath | None) -> None:
+    if path is not None and Path(path).suffix.lower() not in _FORMATS:
+        raise Error(f"{path}: the name of a picture must end in {', '.join(_FORMATS)}")
+    if find_spec("matplotlib") is None:
+        raise Error("pictures need Matplotlib; install pmo2sdp's extra 'plot'")
+
+
+def plot(subject: Any, path: FilePath | None = None) -> Any:
+    """Draw what `solve`, `analyze` or `inspect` returned. Gives the Matplotlib figure, and writes it to `path`."""
+    require_drawable(path)
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    from pmo2sdp.pictures import answer, structure
+
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(layout="constrained", dpi=130)
+        if isinstance(subject, Result):
+            answer.draw(figure, subject)
+        elif getattr(subject, "_moments", None) is not None:
+            structure.draw(figure, subject._moments)
+        else:
+            raise Error("there is nothing to draw; for a relaxation that is too large, name a --sparsity that fits")
+        if path is not None:
+            picture = io.BytesIO()
+            figure.savefig(picture, format=Path(path).suffix.lower()[1:])
+            write_files({Path(path): [picture.getvalue()]})
+    return figure
