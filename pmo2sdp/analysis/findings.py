@@ -37,7 +37,7 @@ class Findings:
         searched = _counterexample_search(form) if form.requirements else form
         self.points = None if searched is None else PointSet(searched, tol)
         self.solved: list[Solved] = []  # only those that may still matter
-        self.extraction: Extraction | None = None
+        self._extraction: Extraction | None = None
         self.ray: dict[str, Polynomial] | None = None
         self.steps: list[dict[str, Any]] = []
         self.seconds = {"compile": 0.0, "solve": 0.0, "analyze": 0.0}
@@ -120,24 +120,28 @@ class Findings:
     def is_settled(self) -> bool:
         return self.status in ("optimal", "infeasible", "unbounded", "verified", "refuted")
 
-    def search_near(self, solved: Solved, deadline: Deadline) -> None:
-        """Look for points where the moments say that they are."""
-        if self.points is not None and solved.has_moments:
-            self.extraction = Extraction(solved)
-            if not self.form.requirements or solved.bound < 0:
-                self.extraction.search(self.points, solved.bound, deadline)
-            self.drop_doubtful_points()
+    def extraction_of(self, solved: Solved) -> Extraction:
+        if self._extraction is None or self._extraction.solved is not solved:
+            self._extraction = Extraction(solved)
+        return self._extraction
 
-    def search_at_random(self, count: int, deadline: Deadline, even_if_settled: bool = False) -> None:
+    def search_near(self, solved: Solved, deadline: Deadline, patience: float = np.inf) -> None:
+        """Look for points where the moments say that they are. After `patience` seconds no new start is taken."""
+        if self.points is not None and solved.has_moments and (not self.form.requirements or solved.bound < 0):
+            self.extraction_of(solved).search(self.points, deadline, deadline.within(patience))
+            self._drop_doubtful_points()
+
+    def search_at_random(self, count: int, deadline: Deadline, patience: float = np.inf) -> None:
+        """Stops early once a search has settled the problem."""
         if self.points is None:
             return
-        smooth, variables = self.points.smooth, self.points.form.variables
+        smooth, was_settled, starting = self.points.smooth, self.is_settled, deadline.within(patience)
         for _ in range(count):
-            if deadline.passed() or (self.is_settled and not even_if_settled):
+            if starting.passed() or (self.is_settled and not was_settled):
                 break
             start = smooth.random_points(self._random, 1, self._random.choice([1, 1, 3, 10]))[0]
-            self.points.refine(start[: len(variables)], deadline)
-            self.drop_doubtful_points()
+            self.points.refine(start[: len(self.form.variables)], deadline)
+            self._drop_doubtful_points()
 
     def search_for_ray(self, rewritten: Rewritten, deadline: Deadline) -> None:
         """`rewritten` is the problem with no added variable but that of the other eigenvalue."""
@@ -146,7 +150,7 @@ class Findings:
         points = sorted(self.feasible_points(), key=lambda point: point.value)
         self.ray = find_ray(rewritten, [rewritten.coordinates(point.x, point.value) for point in points], deadline)
 
-    def drop_doubtful_points(self) -> None:
+    def _drop_doubtful_points(self) -> None:
         """A point below a rigorous bound owes its value to its small violation."""
         floor = max((one.bound for one in self.solved if one.rigorous and one.outcome == "bound"), default=-np.inf)
         if self.points is not None and not self.form.requirements and floor > -np.inf:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -51,22 +51,25 @@ class Extraction:
         named = dict(zip(rewritten.form.variables, np.nan_to_num(point).tolist(), strict=True))
         return np.array(list(rewritten.restore(named, rewritten.original.variables).values()), float)
 
-    def search(self, points: PointSet, target: float, deadline: Deadline) -> None:
-        """Refine the atoms, and then starts from low moments until a point reaches `target`."""
+    def search(self, points: PointSet, deadline: Deadline, starting: Deadline) -> None:
+        """Refine the atoms, and then starts from low moments until a point meets the bound or `starting` passes."""
         is_small = len(points.form.variables) <= _SMALL
 
-        def is_reached() -> bool:
-            return points.value - points.slack(points.value) <= target or deadline.passed()
+        def is_met() -> bool:
+            return points.value < np.inf and points.value - points.slack(points.value) <= self.solved.bound
 
-        atoms = [point for merged in self.merged for point in merged.points]
-        for atom in atoms[: 64 if is_small else 4]:
-            if deadline.passed() or (is_reached() and not (is_small and self.measure)):
+        atoms = [point for merged in self.merged for point in merged.points][: 64 if is_small else 4]
+        starts = chain(atoms, islice(moment_starts(self.solved), 16 if is_small else 4))
+        wanted = len(atoms) if is_small and self.measure else 0  # each of these is a minimiser of its own
+        for number in range(len(atoms) + 16):
+            is_late = number > 0 and starting.passed() and points.value < np.inf
+            if (
+                deadline.passed()
+                or (number >= wanted if is_met() else is_late)
+                or (start := next(starts, None)) is None
+            ):
                 break
-            points.refine(self.in_users_variables(atom), deadline)
-        for start in islice(moment_starts(self.solved), 16 if is_small else 4) if not is_reached() else ():
             points.refine(self.in_users_variables(start), deadline)
-            if is_reached():
-                break
 
     def describe(self, best: list[Point], count: int, is_optimal: bool) -> dict[str, Any]:
         """The report's keys on points and ranks."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from pmo2sdp.analysis.evidence import Solved
 from pmo2sdp.analysis.findings import Findings
-from pmo2sdp.analysis.minimisers import Extraction
 from pmo2sdp.analysis.points import Point
 from pmo2sdp.model.form import Form
 from pmo2sdp.model.result import Result
@@ -56,9 +55,7 @@ def _on_minimisers(findings: Findings, best: Solved | None, status: str) -> dict
     points, count = findings.points.best() if findings.points and findings.feasible_points() else ([], 0)
     value = min((point.value for point in points), default=None)
     if best is not None and best.has_moments and len(best.moments.cliques):
-        known = findings.extraction
-        extraction = known if known and known.solved is best else Extraction(best)
-        facts = extraction.describe(points, count, status == "optimal")
+        facts = findings.extraction_of(best).describe(points, count, status == "optimal")
     else:
         facts = {"points": [point.report(form) for point in points], "point_count": count}
     if value is not None:

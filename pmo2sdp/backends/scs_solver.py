@@ -23,7 +23,9 @@ def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = N
 
     form = VectorForm.of(program, lower=True)
     data = {"A": form.matrix, "b": form.right_side, "c": form.cost}
-    solver = scs.SCS(data, {"z": form.zeros, "l": form.scalars, "s": form.blocks}, verbose=False, eps_infeas=1e-9)
+    solver = scs.SCS(
+        data, {"z": form.zeros, "l": form.scalars, "s": form.blocks}, verbose=False, eps_infeas=1e-9, scale=1.0
+    )
     guess = {}
     if start is not None:
         guess = {"x": start, "s": form.right_side - form.matrix @ start, "y": np.zeros(len(form.right_side))}

@@ -47,14 +47,20 @@ class Ladder:
     def __init__(self, base: Rewritten, chosen: Options) -> None:
         self.base, self.form, self.chosen = base, base.form, chosen
         self.least = least_order(self.form)
+        self.has_matrix = any(target.size > 1 for target in self.form.targets)
 
     @cached_property
     def _with_products(self) -> Rewritten:
-        return with_linear_products(self.base, _MOST_PRODUCTS)
+        has_linear = any(matrix.size == matrix.degree == 1 for matrix in self.base.original.inequalities)
+        return with_linear_products(self.base, _MOST_PRODUCTS) if has_linear else self.base
+
+    @cached_property
+    def _has_sparse_targets(self) -> bool:
+        return any(len(pattern_cliques(target)) > 1 for target in self.form.targets)
 
     def first(self) -> list[Candidate]:
-        """Constraints of high degree may be left out: that is a relaxation too, and often a tight one."""
-        lowest = least_order(replace(self.form, inequalities=(), equalities=()))
+        """Inequalities of high degree may be left out: that is a relaxation too, and often a tight one."""
+        lowest = least_order(replace(self.form, inequalities=()))
         start = Candidate(self.least, BLOCK, CLIQUES, self.chosen.multiplier, scalarize=self.chosen.scalarize)
         found = [start]
         if any(len(pattern_cliques(matrix)) > 1 for matrix in self.form.inequalities):
@@ -63,33 +69,34 @@ class Ladder:
             found.append(replace(start, order=lowest, terms=SIGNS))
         return found
 
-    def after(self, last: Candidate) -> list[Candidate]:
-        found = []
+    def after(self, last: Candidate) -> list[tuple[str, Candidate]]:
+        """The next candidates, each with the name of its move."""
+        found: list[tuple[str, Candidate]] = []
         if last.clique_orders:
             return found
         if last.terms < SIGNS:
-            found += [replace(last, terms=last.terms + 1), replace(last, terms=SIGNS)]
-        if last.grouping < WHOLE:
-            found += [replace(last, grouping=last.grouping + 1), replace(last, grouping=max(MERGED, last.grouping + 1))]
+            found += [("terms", replace(last, terms=last.terms + 1)), ("terms", replace(last, terms=SIGNS))]
+        # At order 1 with a scalar objective, cliques lose nothing: the moment matrix has a PSD completion.
+        if last.grouping < WHOLE and (last.order > 1 or self.has_matrix or last.grouping == SPLIT):
+            found.append(("grouping", replace(last, grouping=last.grouping + 1)))
         if not last.products and self._with_products is not self.base:
-            found.append(replace(last, products=True))
+            found.append(("products", replace(last, products=True)))
+        higher = replace(last, terms=min(last.terms, BLOCK))
         # Without constraints a higher order gains nothing, and only a multiplier can.
         if self.form.is_constrained and last.order < self.least + _MORE_ORDERS:
-            found += [replace(last, order=last.order + 1, products=kept) for kept in {False, last.products}]
+            found += [
+                ("order", replace(higher, order=last.order + 1, products=kept)) for kept in {False, last.products}
+            ]
         if not self.form.float_bounds.complete and last.multiplier < self.chosen.multiplier + _MOST_MULTIPLIER:
-            found.append(replace(last, multiplier=last.multiplier + 1))
+            found.append(("multiplier", replace(higher, multiplier=last.multiplier + 1)))
         # With a matrix objective, cliques need not converge at any order; scalarized they do.
-        if (
-            last.grouping < WHOLE
-            and last.terms == SIGNS
-            and not self.form.requirements
-            and self.form.targets[0].size > 1
-        ):
-            found.append(replace(last, scalarize=True, terms=BLOCK))
+        if last.grouping < WHOLE and last.terms == SIGNS and self.has_matrix and not self.form.requirements:
+            found.append(("scalarize", replace(last, scalarize=True)))
         return found
 
     def outline(self, candidate: Candidate) -> Outline:
-        kinds = {"correlative", "objective"} if candidate.grouping < WHOLE else set()
+        kinds = {"correlative"} if candidate.grouping < WHOLE else set()
+        kinds |= {"objective"} if candidate.grouping < WHOLE and self._has_sparse_targets else set()
         kinds |= {"constraint"} if candidate.grouping == SPLIT else set()
         kinds |= {CHORDAL: {"term-chordal"}, SIGNS: set()}.get(candidate.terms, {"term-block"})
         options = Options(
@@ -108,8 +115,7 @@ class Ladder:
         if candidate.order < self.least:
             form = rewritten.form
             inequalities = tuple(matrix for matrix in form.inequalities if matrix.degree <= 2 * candidate.order)
-            equalities = tuple(equality for equality in form.equalities if equality.degree <= 2 * candidate.order)
-            rewritten = rewritten.then(replace(form, inequalities=inequalities, equalities=equalities))
+            rewritten = rewritten.then(replace(form, inequalities=inequalities))
         rewritten = restructure(rewritten, options)
         order = max(candidate.order + candidate.multiplier, least_order(rewritten.form, candidate.multiplier))
         return outline(rewritten, replace(options, order=order))

@@ -14,7 +14,7 @@ from pmo2sdp.deadline import Deadline
 from pmo2sdp.driver.finish import Outputs, conclude, look_further
 from pmo2sdp.driver.relaxation import build
 from pmo2sdp.driver.step import take_step
-from pmo2sdp.driver.strategy import Strategy
+from pmo2sdp.driver.strategy import search
 from pmo2sdp.errors import Error
 from pmo2sdp.files import FilePath
 from pmo2sdp.model.options import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, Options, Settings
@@ -57,7 +57,7 @@ def solve(
                 relaxation = build(findings.form, options)
             take_step(relaxation, findings, settings, searching, hasty=False)
         else:
-            Strategy(findings, options, settings, searching).run()
+            search(findings, options, settings, searching)
         with findings.timing("analyze"):
             look_further(findings, deadline)
 

@@ -36,7 +36,7 @@ class Attempt:
 
 def attempts(program: ConicProgram, solver: str, is_delicate: bool, remaining: float) -> list[Attempt]:
     """SCS does best on the moment form, Clarabel on its dual. `is_delicate` says that SCS is unlikely to do."""
-    clarabel, scs = clarabel_cost(program.sizes), scs_cost(program.sizes, len(program.value))
+    clarabel, scs = clarabel_cost(program.sizes), scs_cost(program.sizes, len(program.value), is_delicate)
     interior = [Attempt("clarabel", True), Attempt("clarabel", False)]
     if solver == "mosek":
         return [Attempt("mosek", False)]
@@ -44,7 +44,7 @@ def attempts(program: ConicProgram, solver: str, is_delicate: bool, remaining: f
         _require_memory("Clarabel", clarabel, "use --solver scs, or more --sparsity")
         return interior
     if solver == "auto" and clarabel.fits and clarabel.seconds <= min(remaining, _PATIENT):
-        if clarabel.seconds <= max(_QUICK, scs.seconds * (30 if is_delicate else 1)):
+        if clarabel.seconds <= max(_QUICK, 2 * scs.seconds):
             return [*interior, Attempt("scs", False, max(1.0, 3 * clarabel.seconds))]
         return [Attempt("scs", False, min(clarabel.seconds, (remaining - clarabel.seconds) / 2 + 0.1)), *interior]
     _require_memory("SCS", scs, "use more --sparsity or a lower --order, or compile it for a parallel solver")
@@ -89,13 +89,17 @@ class Session:
         """`suffices` sees every solution. `start` guesses the moments, and `margin` tightens the requirements."""
         shift = margin * self.judge.margin_direction if margin else None
         best = self.judge(ConicSolution.empty(self.judge.program, "none", "failed"))
-        for attempt in self._attempts(deadline):
+        for attempt in attempts(
+            self.presolved.program, self.settings.solver, self.judge.form.is_delicate, deadline.remaining()
+        ):
             began, reference = time.monotonic(), (time.monotonic(), np.inf)
             for solution in self.solutions(attempt, deadline.within(attempt.seconds), shift, start):
                 solved = self.judge(solution, margin)
                 best = max(solved, best, key=_merit)
                 log.info("%s, %.0f s: bound %.7g", solution.solver, time.monotonic() - began, solved.bound)
-                if suffices(solved) or (solved.outcome in ("infeasible", "no_bound") and _merit(solved) >= _merit(best)):
+                if suffices(solved) or (
+                    solved.outcome in ("infeasible", "no_bound") and _merit(solved) >= _merit(best)
+                ):
                     return max(solved, best, key=_merit)
                 if self.is_accurate(solved, 0.2 if solution.solver == "scs" else 0.7):
                     return best
@@ -107,11 +111,6 @@ class Session:
             if deadline.passed():
                 break
         return best
-
-    def _attempts(self, deadline: Deadline) -> list[Attempt]:
-        form = self.judge.form
-        is_delicate = bool(form.requirements) or not form.float_bounds.complete
-        return attempts(self.presolved.program, self.settings.solver, is_delicate, deadline.remaining())
 
     def solutions(
         self, attempt: Attempt, deadline: Deadline, shift: Array | None = None, start: Array | None = None

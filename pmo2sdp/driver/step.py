@@ -30,8 +30,11 @@ def take_step(
 
     def search(solved: Solved) -> None:
         searched.append(solved)
+        searching_before = findings.seconds["analyze"]
         with findings.timing("analyze"):
-            findings.search_near(solved, deadline)
+            # In a hurry, searching may take about as long as solving has.
+            patience = 0.05 + findings.seconds["solve"] + findings.seconds["compile"] - searching_before
+            findings.search_near(solved, deadline, max(patience, 0.02) if hasty else np.inf)
 
     def suffices(solved: Solved) -> bool:
         if solved.parameters and findings.form.objective is not None:

@@ -56,7 +56,7 @@ def plan(sketch: Outline) -> MomentMap:
         require_room(sketch, blocks)
     ideal = Ideal.of(sketch, table)
     if by_terms:
-        split = split_by_terms(goal, table, blocks, ideal, options.sparse_order, "term-chordal" in kinds, options.merge)
+        split = split_by_terms(sketch, table, blocks, ideal)
         blocks, support = split.blocks, split.support
         notes.update(sparse_order=options.sparse_order, stabilised=split.stabilised)
     else:

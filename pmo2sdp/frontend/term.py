@@ -7,10 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmo2sdp.algebra.monomials import MonomialTable
-from pmo2sdp.arrays import Array, components, find, groups, joined, offsets, ranges, renumber, triangle_pairs
+from pmo2sdp.arrays import (
+    Array,
+    components,
+    find,
+    groups,
+    joined,
+    offsets,
+    ranges,
+    renumber,
+    triangle_pairs,
+)
 from pmo2sdp.frontend.chordal import graph_of, merge_cliques, minimum_degree_cliques
 from pmo2sdp.frontend.entries import entries, moments_of, sorted_set, term_keys
 from pmo2sdp.frontend.equalities import Ideal
+from pmo2sdp.frontend.outline import Outline
 from pmo2sdp.model.moment_map import Blocks, Goal
 
 
@@ -21,19 +32,20 @@ class TermSplit:
     stabilised: bool  # one more step would change nothing
 
 
-def split_by_terms(
-    goal: Goal, table: MonomialTable, blocks: Blocks, ideal: Ideal, steps: int, chordal: bool, merge: float | None
-) -> TermSplit:
-    """Keep the entries of each block that the problem's terms can reach in `steps` rounds."""
+def split_by_terms(sketch: Outline, table: MonomialTable, blocks: Blocks, ideal: Ideal) -> TermSplit:
+    """Keep the entries of each block that the problem's terms can reach in `sparse_order` rounds."""
+    goal, merge, chordal = sketch.goal, sketch.options.merge, "term-chordal" in sketch.kinds
     left, right, keys, moment = _pattern(goal, table, blocks)
     support = _first_support(goal, table, blocks)
+    if chordal and len(sketch.row_cliques) > len(goal.form.targets):
+        support = sorted_set(support, _spread_over_row_cliques(sketch, table))
 
     def edges() -> tuple[Array, Array]:
         active = (find(support, keys) >= 0)[moment]
         return left[active].astype(np.int64), right[active].astype(np.int64)
 
     count, reached = len(blocks.row), edges()
-    for _ in range(steps):
+    for _ in range(sketch.options.sparse_order):
         labels = components(count, *reached)
         nodes, sizes = _chordal_closure(labels, *reached, merge) if chordal else blocks.partition(labels)
         pieces = blocks.gather(nodes, sizes)
@@ -67,6 +79,18 @@ def _first_support(goal: Goal, table: MonomialTable, blocks: Blocks) -> Array:
     plain = blocks.weight[blocks.owner] == 0
     monomial, row = blocks.monomial[plain], blocks.row[plain]
     return sorted_set(term_keys(goal, table, goal.terms), goal.keys(table.multiply(monomial, monomial), row, row))
+
+
+def _spread_over_row_cliques(sketch: Outline, table: MonomialTable) -> Array:
+    """Each monomial of the targets, at every entry of every clique of rows.
+
+    Cutting both the rows and the nodes into cliques leaves too little for the pieces to cancel on their overlaps.
+    The paper's table for `objective` widens the support likewise; see docs/paper.md.
+    """
+    rows = joined(sketch.row_cliques)
+    first, second = triangle_pairs(offsets([len(clique) for clique in sketch.row_cliques]))
+    monomials = np.unique(table.add(sketch.goal.terms.monomial))
+    return sketch.goal.keys(monomials[:, None], rows[first], rows[second]).ravel()
 
 
 def _chordal_closure(labels: Array, left: Array, right: Array, merge: float | None) -> tuple[Array, Array]:

@@ -82,6 +82,11 @@ class Form:
         return propagate(self.variables, known, exact)
 
     @property
+    def is_delicate(self) -> bool:
+        """Whether a bound needs a very accurate solution, there being no box to charge errors to."""
+        return bool(self.requirements) or not self.float_bounds.complete
+
+    @property
     def has_scalar_objective(self) -> bool:
         return not self.requirements and self.targets[0].size == 1
 
