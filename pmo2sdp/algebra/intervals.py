@@ -23,29 +23,14 @@ _LARGEST = 1e30
 _VISITS = 8  # of one inequality, since bounds can creep for ever
 
 
-@dataclass(frozen=True)
-class Deduction:
-    """`inequality` >= 0 and the earlier bounds give side * variable <= value."""
-
-    inequality: Polynomial
-    variable: str
-    side: int
-    value: Number
-
-
 @dataclass
 class Bounds:
     box: Box
-    deductions: list[Deduction] = field(default_factory=list)
+    steps: list[dict[str, Any]] = field(default_factory=list)  # that prove the box, as in a certificate
 
     @property
     def complete(self) -> bool:
         return all(low > -_INF and high < _INF for low, high in self.box.values())
-
-    def steps(self, cutoff: Number | None) -> list[dict[str, Any]]:
-        """The deductions as steps of a certificate."""
-        assumed = [] if cutoff is None else [{"kind": "cutoff", "value": str(cutoff)}]
-        return assumed + [{"kind": "bound", **vars(found), "value": str(found.value)} for found in self.deductions]
 
 
 def scalar_consequences(inequalities: Iterable[PolyMatrix], equalities: Iterable[Polynomial]) -> list[Polynomial]:
@@ -65,10 +50,9 @@ def _squared_names(entry: Polynomial) -> Iterator[str]:
     return (m[0] for m, c in entry.terms.items() if c < 0 and m and len(m) % 2 == 0 and m[0] == m[-1])
 
 
-def propagate(variables: Sequence[str], inequalities: Sequence[Polynomial], exact: bool) -> Bounds:
+def propagate(bounds: Bounds, inequalities: Sequence[Polynomial], exact: bool) -> None:
     """Tighten a box until no inequality helps. It never becomes empty: proving that is left to a dual ray."""
-    bounds = Bounds(dict.fromkeys(variables, (-_INF, _INF)))
-    users: dict[str, list[int]] = {name: [] for name in variables}
+    users: dict[str, list[int]] = {name: [] for name in bounds.box}
     for number, inequality in enumerate(inequalities):
         for name in inequality.names:
             users[name].append(number)
@@ -89,12 +73,13 @@ def propagate(variables: Sequence[str], inequalities: Sequence[Polynomial], exac
             if not low <= value < high or (not simple and high - value < 0.02 * min(high - low, abs(high) + 1)):
                 continue
             bounds.box[name] = (low, value) if side > 0 else (-value, -low)
-            bounds.deductions.append(Deduction(inequalities[number], name, side, value))
+            if exact:
+                deduction = {"inequality": inequalities[number], "variable": name, "side": side, "value": str(value)}
+                bounds.steps.append({"kind": "bound", **deduction})
             for user in users[name]:
                 if user not in waiting and (user != number or not simple) and (visits[user] < _VISITS or high == _INF):
                     waiting.add(user)
                     queue.append(user)
-    return bounds
 
 
 @dataclass(frozen=True)
@@ -165,6 +150,14 @@ def _top(part: _Part, box: Box) -> Number:
     vertex = -b / (2 * a if isinstance(a, float) else Fraction(2 * a))
     places = [min(max(vertex, low), high)] if a < 0 else [low, high]
     return max(_INF if abs(x) == _INF else (a * x + b) * x for x in places)
+
+
+def is_positive_on(polynomial: Polynomial, box: Box) -> bool:
+    """By a margin that rounding cannot explain."""
+    try:
+        return sum(_top(part, box) for part in _parts(-polynomial, exact=False)) < -1e-6 * abs(polynomial.constant)
+    except OverflowError:
+        return False
 
 
 def _last_root(by_power: dict[int, Interval], exact: bool) -> Number | None:

@@ -48,8 +48,8 @@ def roundings(solved: Solved) -> Iterator[Certificate]:
             yield certificate
 
 
-def _fine(value: float) -> Fraction:
-    return Fraction(f"{value:.15g}")
+def _fine(value: float | Fraction) -> Fraction:
+    return Fraction(f"{float(value):.15g}")
 
 
 def _simple(value: float) -> Fraction:
@@ -125,20 +125,20 @@ def _draft(
         if form.has_scalar_objective and not form.float_bounds.complete:
             cutoff = _fine(lower + max(1, abs(lower)) / 100)
         claim, bound = "bound", original.sign * lower
-    return dict(
-        format="pmo2sdp-certificate",
-        version=VERSION,
-        claim=claim,
-        bound=ratio(bound),
-        problem=encode_form(original),
-        parameters={name: ratio(value) for name, value in parameters.items()},
-        steps=encode([*rewritten.steps, *form.bounds(exact=True, cutoff=cutoff).steps(cutoff)]),
-        multipliers=encode([ONE if plain else goal.multiplier for plain in goal.is_plain[:targets]]),
-        constraints=encode(form.inequalities),
-        equalities=encode(form.equalities),
-        squares=[{**square, "weights": encode(square["weights"])} for square in squares],
-        multiples=encode(multiples),
-    )
+    return {
+        "format": "pmo2sdp-certificate",
+        "version": VERSION,
+        "claim": claim,
+        "bound": ratio(bound),
+        "problem": encode_form(original),
+        "parameters": {name: ratio(value) for name, value in parameters.items()},
+        "steps": encode([*rewritten.steps, *form.bounds(exact=True, cutoff=cutoff).steps]),
+        "multipliers": encode([ONE if plain else goal.multiplier for plain in goal.is_plain[:targets]]),
+        "constraints": encode(form.inequalities),
+        "equalities": encode(form.equalities),
+        "squares": [{**square, "weights": encode(square["weights"])} for square in squares],
+        "multiples": encode(multiples),
+    }
 
 
 def _finish(certificate: Certificate, solved: Solved) -> bool:

@@ -60,6 +60,7 @@ class Findings:
         known = [*(one for one in self.solved if one is not solved), solved]
         bounds = sorted((one for one in known if one.outcome == "bound"), key=_quality)
         wanted = [solved, *bounds[-1:], *[one for one in bounds if one.rigorous][-1:]]
+        wanted += [one for one in known if one.outcome == "no_bound"][-1:]
         self.solved = [one for one in known if one in wanted or one.outcome == "infeasible"]
 
     @property
@@ -113,7 +114,7 @@ class Findings:
         if self.ray:
             return "unbounded"
         if best is None:
-            return "no_bound" if self.solved and self.solved[-1].outcome == "no_bound" else "failed"
+            return "no_bound" if any(one.outcome == "no_bound" for one in self.solved) else "failed"
         return "optimal" if best.outcome == "bound" and self.meets(best.bound) else best.outcome
 
     @property

@@ -64,7 +64,7 @@ def _sequential_quadratic(problem: SmoothProblem, u: Array, deadline: Deadline) 
         return {"type": kind, "fun": lambda at: problem.spectra(terms, units, at)[0], "jac": jacobian}
 
     constraints = [constraint(*item) for item in _constraint_sets(problem)]
-    choices = {"method": "SLSQP", "constraints": constraints, "options": {"maxiter": 100 + 2 * len(u), "ftol": 1e-14}}
+    choices = {"method": "SLSQP", "constraints": constraints, "options": {"maxiter": 120, "ftol": 1e-12}}
     u = _minimize(problem, problem.smallest_eigenvalue, u, deadline, **choices).x
     steepest = abs(problem.smallest_eigenvalue(u)[1]).max()
     if 0 < steepest < 1e-3:  # in a flat valley or a wide box the first unit was too coarse

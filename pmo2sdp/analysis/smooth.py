@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from pmo2sdp.algebra.intervals import is_positive_on
+from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.terms import Terms
 from pmo2sdp.arrays import Array, offsets, owners, ranges, square_places
 from pmo2sdp.model.form import Form
 
 _FAR = 1e8  # variables without a box stay within this
+
+
+def _without_repeats(matrices: Iterable[PolyMatrix]) -> list[PolyMatrix]:
+    return list({matrix.direction() if matrix.size == 1 else matrix: matrix for matrix in matrices}.values())
 
 
 class SmoothProblem:
@@ -25,17 +33,19 @@ class SmoothProblem:
         moving = {form.variables[k] for k in self.free}
         self.centre = np.where(self.is_boxed, (self.low + self.high) / 2, np.clip(0, self.low, self.high))
         self.scale = np.where(self.is_boxed, (self.high - self.low) / 2, 1.0)[self.free]
-        constraints = {
-            (m.direction() if len(form.constraints) < 1500 and m.size == 1 else m, k >= len(form.inequalities)): m
-            for k, m in enumerate(form.constraints)
-            if m.names & moving
-        }
-        matrices = [
-            m for (_, zero), m in constraints.items() if not zero and (m.size, m.degree, len(m.names)) != (1, 1, 1)
-        ]
+        matrices = _without_repeats(
+            matrix
+            for matrix in form.inequalities
+            if matrix.names & moving
+            and (matrix.size, matrix.degree, len(matrix.names)) != (1, 1, 1)
+            and not (matrix.size == 1 and is_positive_on(matrix[0, 0], form.float_bounds.box))
+        )
+        zeros = _without_repeats(
+            matrix for matrix in form.constraints[len(form.inequalities) :] if matrix.names & moving
+        )
         self.objective = Terms.of(form.targets, form.variables)
         self.inequalities = Terms.of(matrices, form.variables)
-        self.equalities = Terms.of([m for (_, zero), m in constraints.items() if zero], form.variables)
+        self.equalities = Terms.of(zeros, form.variables)
         self._square = square_places(int(self.objective.sizes[0]))
         samples = self.random_points(np.random.default_rng(0), 3)
         self.objective_unit, self.inequality_units, self.equality_units = (

@@ -18,7 +18,7 @@ _NO_BOX = "No box is known for the variables, so {} rests on the solver's tolera
 
 def verdict(findings: Findings) -> Result:
     form, best, status = findings.form, findings.best, findings.status
-    shown = best or (findings.solved[-1] if findings.solved else None)
+    shown = best or max(reversed(findings.solved), key=lambda solved: solved.outcome == status, default=None)
     facts: dict[str, Any] = {}
     if shown is not None:
         residuals = dict.fromkeys(("primal_residual", "dual_residual", "gap")) | shown.accuracy

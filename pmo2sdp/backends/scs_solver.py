@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ from pmo2sdp.deadline import Deadline
 
 _STATUSES = {1: "solved", 2: "inaccurate", -1: "unbounded", -2: "infeasible", -6: "inaccurate", -7: "inaccurate"}
 _INTERRUPTED = -5
+_FIRST_RUN = 300  # iterations
 _TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 2e-7, 4e-8, 1e-8, 1e-9, 1e-10, 1e-11)
 
 
@@ -29,16 +29,16 @@ def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = N
     guess = {}
     if start is not None:
         guess = {"x": start, "s": form.right_side - form.matrix @ start, "y": np.zeros(len(form.right_side))}
-    began = time.monotonic()
+    steps = _FIRST_RUN
     for tolerance in _TOLERANCES:
         status = "inaccurate"
         while status == "inaccurate":
-            if deadline.passed():
+            if (remaining := deadline.remaining()) <= 0:
                 return
-            # Runs of a few seconds let the caller keep the best so far, and see that time is up.
-            seconds = min(max(1.0, 0.3 * (time.monotonic() - began)), 10.0, max(deadline.remaining(), 1e-3))
-            solver.update(eps_abs=tolerance, eps_rel=tolerance, time_limit_secs=seconds)
+            # Runs of limited length let the caller keep the best so far.
+            solver.update(eps_abs=tolerance, eps_rel=tolerance, max_iters=steps, time_limit_secs=min(remaining, 20.0))
             found = solver.solve(warm_start=True, **guess)
+            steps += found["info"]["iter"] // 3
             guess = {}
             if found["info"]["status_val"] == _INTERRUPTED:  # SCS takes Ctrl-C for itself
                 deadline.interrupt()

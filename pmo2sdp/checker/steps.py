@@ -23,6 +23,7 @@ class Facts:
         self.box: Box = {}
         self.bound: Fraction | None = None  # set when the claim is that the target is at least this
         self.wants_largest = False  # the claim is on the target's largest eigenvalue
+        self.assume(scalar(ONE))
 
     def assume(self, matrix: Matrix) -> None:
         """With the matrix come its quadratic forms at e_i and at e_i +- e_j."""
@@ -119,7 +120,12 @@ def _rescale(facts: Facts, step: Step) -> None:
 
 
 def _products(facts: Facts, step: Step) -> None:
-    pairs = [[facts.recall_sign(exact.polynomial(terms)) for terms in pair] for pair in step["pairs"]]
+    """Two factors that are not negative, or positive multiples of each other, have a product that is not negative."""
+    pairs = [(exact.polynomial(a), exact.polynomial(b)) for a, b in step["pairs"]]
+    for a, b in pairs:
+        if exact.direction(scalar(a)) != exact.direction(scalar(b)):
+            facts.recall_sign(a)
+            facts.recall_sign(b)
     facts.assume(scalar(add(multiply(a, b) for a, b in pairs)))
 
 

@@ -17,7 +17,7 @@ from pmo2sdp.conic.program import CONSTANT, ConicProgram, ConicSolution, no_equa
 class Layout:
     """How an exported program stands for the original. Blocks keep their order, but those of size 1 go last."""
 
-    columns: Array  # the original variable for each exported one; any further ones are helpers
+    columns: Array  # the original variable for each exported one; a further one carries the offset
     rows: Array  # the equalities that were kept, or eliminated
     pivots: Array  # the variable that each of those rows eliminated; empty if they were kept
 
@@ -42,8 +42,7 @@ def export_without_equalities(program: ConicProgram, tidy: bool = True) -> tuple
     if len(found.unresolved):
         helpers.append((0, 0.0, -1.0))  # the equalities contradict each other
     if reduced.offset or not reduced.variables or not len(reduced.sizes):
-        helpers.append((reduced.variables, 1.0, -reduced.offset))  # minimise t, with t >= offset
-        reduced = replace(reduced, objective=np.append(reduced.objective, 1), offset=0.0)
+        reduced = _with_offset_block(reduced)
     return _with_scalar_rows(_scalars_last(reduced), helpers), Layout(columns, found.rows, found.pivots)
 
 
@@ -51,7 +50,8 @@ def restore(program: ConicProgram, layout: Layout, solution: ConicSolution) -> C
     """The solution of the original program, given that of the exported one."""
     order = _block_order(program.sizes)
     places = ranges(program.starts[order], triangle(program.sizes[order]))
-    dual = scattered(solution.dual[: len(places)], places, len(places))
+    first = 3 * (len(solution.primal) > len(layout.columns))  # past the offset's block
+    dual = scattered(solution.dual[first : first + len(places)], places, len(places))
     primal = scattered(solution.primal[: len(layout.columns)], layout.columns, program.variables)
     multipliers = solution.multipliers
     if len(layout.pivots):
@@ -98,6 +98,25 @@ def _scalars_last(program: ConicProgram) -> ConicProgram:
     shift[order] = offsets(triangle(program.sizes[order]))[:-1] - program.starts[order]
     block = np.searchsorted(program.starts, program.place, side="right") - 1
     return replace(program, sizes=program.sizes[order], place=program.place + shift[block])
+
+
+def _with_offset_block(program: ConicProgram) -> ConicProgram:
+    """Minimise a new variable t with [[s, 1], [1, s]] PSD, where s = t - offset + 1, as the first block.
+
+    The plain row t >= offset says the same, but CSDP can stall on it.
+    """
+    t, shift = program.variables, 1 - program.offset
+    entries = [(0, t, 1), (1, CONSTANT, 1), (2, t, 1), *[(place, CONSTANT, shift) for place in (0, 2) if shift]]
+    place, variable, value = zip(*entries, strict=True)
+    return replace(
+        program,
+        objective=np.append(program.objective, 1),
+        offset=0.0,
+        sizes=joined([[2], program.sizes]),
+        place=joined([place, program.place + 3]),
+        variable=joined([variable, program.variable]),
+        value=joined([value, program.value], float),
+    )
 
 
 def _with_scalar_rows(program: ConicProgram, rows: list[tuple[int, float, float]]) -> ConicProgram:

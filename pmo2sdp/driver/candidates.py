@@ -7,9 +7,11 @@ from functools import cached_property
 
 from pmo2sdp.frontend.conditioning import with_linear_products
 from pmo2sdp.frontend.constraint import pattern_cliques
+from pmo2sdp.frontend.correlative import variable_cliques
 from pmo2sdp.frontend.outline import Outline, least_order, outline
 from pmo2sdp.frontend.plan import restructure
 from pmo2sdp.model.form import Rewritten
+from pmo2sdp.model.moment_map import Goal
 from pmo2sdp.model.options import Options
 
 # How much of the term sparsity is used, from all to none.
@@ -58,6 +60,11 @@ class Ladder:
     def _has_sparse_targets(self) -> bool:
         return any(len(pattern_cliques(target)) > 1 for target in self.form.targets)
 
+    @cached_property
+    def _scalarizing_can_help(self) -> bool:
+        is_candidate = self.has_matrix and self.form.is_constrained and not self.form.requirements
+        return is_candidate and len(variable_cliques(Goal(self.form), None)) > 1
+
     def first(self) -> list[Candidate]:
         """Inequalities of high degree may be left out: that is a relaxation too, and often a tight one."""
         lowest = least_order(replace(self.form, inequalities=()))
@@ -90,7 +97,7 @@ class Ladder:
         if not self.form.float_bounds.complete and last.multiplier < self.chosen.multiplier + _MOST_MULTIPLIER:
             found.append(("multiplier", replace(higher, multiplier=last.multiplier + 1)))
         # With a matrix objective, cliques need not converge at any order; scalarized they do.
-        if last.grouping < WHOLE and last.terms == SIGNS and self.has_matrix and not self.form.requirements:
+        if last.grouping < WHOLE and last.terms == SIGNS and self._scalarizing_can_help:
             found.append(("scalarize", replace(last, scalarize=True)))
         return found
 

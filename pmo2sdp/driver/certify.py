@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -34,7 +35,7 @@ def with_certificate(
     if solved is not None and result.status in ("optimal", "bound", "infeasible", "verified"):
         log.info("rounding to an exact certificate")
         try:
-            found = next(_certificates(solved, settings, deadline), None)
+            found = _best_certificate(solved, settings, deadline)
             reason = "there was no time left" if deadline.passed() else _NO_ROOM
         except TooLarge as error:
             reason = str(error)
@@ -49,6 +50,21 @@ def with_certificate(
     return replace(result, certificate={"file": str(path), "bound": found["bound"]}, message=message)
 
 
+def _best_certificate(solved: Solved, settings: Settings, deadline: Deadline) -> Certificate | None:
+    """The first that is nearly as strong as the solution, or else the strongest."""
+    form = solved.moments.rewritten.original
+    sign = -form.sign if form.requirements else form.sign
+    wanted = solved.bound - 0.5 * settings.tol * max(form.scale, abs(solved.bound))
+    best, strongest = None, -math.inf
+    for certificate in _certificates(solved, settings, deadline):
+        strength = sign * float(Fraction(certificate["bound"]))
+        if strength >= wanted or solved.outcome == "infeasible" or form.objective is None:
+            return certificate
+        if strength > strongest:
+            best, strongest = certificate, strength
+    return best
+
+
 def _certificates(solved: Solved, settings: Settings, deadline: Deadline) -> Iterator[Certificate]:
     yield from roundings(solved)
     if solved.outcome != "bound":
@@ -57,4 +73,6 @@ def _certificates(solved: Solved, settings: Settings, deadline: Deadline) -> Ite
     direction = room_direction(solved) * (float(abs(solved.program.objective).max()) or 1.0)
     for room in _ROOM:
         for tighter in islice(session.tightened(room * direction, deadline), 3):
-            yield from roundings(tighter)
+            if found := list(roundings(tighter)):
+                yield from found
+                return  # more room would only weaken the bound

@@ -27,7 +27,7 @@ class Cost:
 def clarabel_cost(sizes: Array) -> Cost:
     """Each step factors a dense matrix with a row for each entry of a block."""
     entries = triangle(sizes).astype(float)
-    seconds = 0.002 + 1e-4 * len(sizes) + 2.5e-6 * (entries**2).sum() + 6e-10 * (entries**3).sum()
+    seconds = 0.002 + 1e-4 * len(sizes) + 1.6e-6 * (entries**2).sum() + 2e-10 * (entries**3).sum()
     return Cost(float(seconds), float(90 * (entries**2).sum() + 2000 * entries.sum()))
 
 

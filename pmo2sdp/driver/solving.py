@@ -43,10 +43,11 @@ def attempts(program: ConicProgram, solver: str, is_delicate: bool, remaining: f
     if solver == "clarabel":
         _require_memory("Clarabel", clarabel, "use --solver scs, or more --sparsity")
         return interior
-    if solver == "auto" and clarabel.fits and clarabel.seconds <= min(remaining, _PATIENT):
-        if clarabel.seconds <= max(_QUICK, 2 * scs.seconds):
+    if solver == "auto" and clarabel.fits and clarabel.seconds <= min(0.6 * remaining, _PATIENT):
+        if clarabel.seconds <= max(_QUICK, scs.seconds):
             return [*interior, Attempt("scs", False, max(1.0, 3 * clarabel.seconds))]
-        return [Attempt("scs", False, min(clarabel.seconds, (remaining - clarabel.seconds) / 2 + 0.1)), *interior]
+        patience = min(max(0.7 * clarabel.seconds, 4 * scs.seconds), remaining - 1.2 * clarabel.seconds)
+        return [Attempt("scs", False, patience), *interior]
     _require_memory("SCS", scs, "use more --sparsity or a lower --order, or compile it for a parallel solver")
     return [Attempt("scs", False)]
 
@@ -132,17 +133,13 @@ class Session:
 
     def tightened(self, shift: Array, deadline: Deadline) -> Iterator[Solved]:
         """Accurate solutions for the objective less `shift`, judged against the true objective."""
-        sizes = self.presolved.program
-        for attempt in attempts(sizes, self.settings.solver, True, deadline.remaining()):
-            last = None
-            for solution in self.solutions(attempt, deadline.within(min(attempt.seconds, 4 * _STALLED)), shift):
-                last = solution
-                if solution.status != "failed":
-                    solved = self.judge.as_claimed(solution)
-                    if solved.check and abs(solved.check.residual - shift).max() < 0.01 * shift.max():
-                        yield solved
-            if last is None or last.status in ("unbounded", "infeasible") or deadline.passed():
-                return
+        attempt = attempts(self.presolved.program, self.settings.solver, True, deadline.remaining())[0]
+        limit = deadline.within(4 * _STALLED) if attempt.solver == "scs" else deadline
+        for solution in self.solutions(attempt, limit, shift):
+            if solution.status in ("solved", "inaccurate"):
+                solved = self.judge.as_claimed(solution)
+                if solved.check and abs(solved.check.residual - shift).max() < 0.1 * shift.max():
+                    yield solved
 
 
 def _merit(solved: Solved) -> tuple[int, float]:

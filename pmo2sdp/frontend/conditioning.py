@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from pmo2sdp.algebra.intervals import Interval
+from pmo2sdp.algebra.intervals import Interval, is_positive_on
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant, simplest, total, variable
 from pmo2sdp.frontend.minimisation import solved_for
@@ -58,7 +58,7 @@ def _bounded(rewritten: Rewritten, cutoff: Rational | None) -> Rewritten:
     form = rewritten.form
     cutoff = cutoff if form.has_scalar_objective else None
     bounds = form.bounds(exact=True, cutoff=cutoff)
-    return replace(rewritten.then(form, *bounds.steps(cutoff)), box=bounds.box, cutoff=cutoff)
+    return replace(rewritten.then(form, *bounds.steps), box=bounds.box, cutoff=cutoff)
 
 
 def _sides(name: str, span: Interval) -> list[Polynomial]:
@@ -145,6 +145,8 @@ def _with_bound_products(rewritten: Rewritten) -> Rewritten:
     boxed = {name: pair for name, pair in sides.items() if len(pair) == 2}
 
     def is_implied(matrix: PolyMatrix) -> bool:
+        if matrix.size == 1 and matrix.degree > 2 and is_positive_on(matrix[0, 0], rewritten.box):
+            return all(name in boxed or name in held for name in matrix.names)
         if matrix.size > 1 or matrix.degree != 1 or len(matrix.names) > 1 or not matrix.names <= boxed.keys():
             return False
         (name,) = matrix.names

@@ -37,6 +37,10 @@ def split_by_terms(sketch: Outline, table: MonomialTable, blocks: Blocks, ideal:
     goal, merge, chordal = sketch.goal, sketch.options.merge, "term-chordal" in sketch.kinds
     left, right, keys, moment = _pattern(goal, table, blocks)
     support = _first_support(goal, table, blocks)
+    # The paper starts without the constraints' terms. Equalities need theirs, and the strategy gains from the rest.
+    for terms in (goal.equalities, goal.weights)[: 1 + (sketch.options.share_constraints and goal.rows == 1)]:
+        rows = np.arange(goal.rows)
+        support = sorted_set(support, goal.keys(np.unique(table.add(terms.monomial))[:, None], rows, rows).ravel())
     if chordal and len(sketch.row_cliques) > len(goal.form.targets):
         support = sorted_set(support, _spread_over_row_cliques(sketch, table))
 
@@ -54,6 +58,8 @@ def split_by_terms(sketch: Outline, table: MonomialTable, blocks: Blocks, ideal:
         reached = edges()
         if chordal:
             first, second = (nodes[side] for side in triangle_pairs(offsets(sizes)))
+            # Where a constraint has a zero, no term brings the closure's edge back, so it is carried over.
+            reached = joined([reached[0], first[first != second]]), joined([reached[1], second[first != second]])
             covered = find(sorted_set(first * count + second), reached[0] * count + reached[1]) >= 0
         else:
             covered = labels[reached[0]] == labels[reached[1]]

@@ -11,7 +11,8 @@ import numpy as np
 
 from pmo2sdp.algebra.intervals import Bounds, Box, propagate, scalar_consequences
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant, power, squared_norm, variable
+from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant, power, squared_norm, total, variable
+from pmo2sdp.algebra.projection import projections
 from pmo2sdp.arrays import Array
 
 
@@ -77,9 +78,15 @@ class Form:
     def bounds(self, exact: bool, cutoff: Rational | None = None) -> Bounds:
         """A box round the feasible points; with a cutoff, round those whose scalar objective is no more than that."""
         known = scalar_consequences(self.inequalities, self.equalities)
+        bounds = Bounds(dict.fromkeys(self.variables, (-math.inf, math.inf)))
         if cutoff is not None and self.has_scalar_objective:
             known.append(constant(cutoff).minus(self.targets[0][0, 0]))
-        return propagate(self.variables, known, exact)
+            bounds.steps.append({"kind": "cutoff", "value": str(cutoff)})
+        propagate(bounds, known, exact)
+        if not bounds.complete and (sums := list(projections(known, bounds.box))):
+            bounds.steps += [{"kind": "products", "pairs": pairs} for pairs in sums]
+            propagate(bounds, [total(a.times(b) for a, b in pairs) for pairs in sums] + known, exact)
+        return bounds
 
     @property
     def is_delicate(self) -> bool:

@@ -1,0 +1,49 @@
+import json
+
+import pytest
+
+from pmo2sdp.cli.main import main
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command line in process. Gives the exit status, standard output and standard error."""
+
+    def run(*arguments):
+        status = main(list(map(str, arguments)))
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def report(command):
+    def run(*arguments, status=0):
+        found, output, errors = command(*arguments, "--json")
+        assert (found, errors) == (status, "")
+        return json.loads(output)
+
+    return run
+
+
+@pytest.fixture
+def refusal(command):
+    """The message of a command that must end with status 2 and print nothing else."""
+
+    def run(*arguments):
+        status, output, errors = command(*arguments)
+        assert (status, output) == (2, "")
+        assert "Traceback" not in errors
+        return errors
+
+    return run
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, name="problem.toml"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
