@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+from fractions import Fraction
 from itertools import combinations_with_replacement
 from pathlib import Path
 
@@ -102,7 +103,8 @@ def random_problem(seed, equality=False):
 
 
 def evaluate(matrix, point):
-    """Plain evaluation, apart from the product's arrays."""
+    """Exact evaluation, apart from the product's arrays."""
+    point = {name: Fraction(x) for name, x in point.items()}
     return np.array([[float(matrix[i, j].at(point)) for j in range(matrix.size)] for i in range(matrix.size)])
 
 

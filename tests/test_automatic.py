@@ -139,6 +139,11 @@ def test_a_far_feasible_set_is_not_called_empty():
     assert_optimum(problem, 2e12)
 
 
+def test_a_far_minimum_is_not_missed():
+    result = pmo.solve(pmo.Problem(minimize="x^2 - 1e-10*x^4 + 1e-21*x^6"), order=3)
+    assert result.bound is None or result.bound < -1e10
+
+
 def test_a_tiny_objective_is_judged_in_its_own_scale():
     problem = pmo.Problem(minimize="1e-9*x", subject_to=["x >= 0", "x^2 >= 1"])
     assert pmo.solve(problem, order=1).status == "bound"

@@ -97,6 +97,12 @@ def test_no_number_from_a_file_that_has_none(name, statuses, tmp_path):
     assert result.bound is None
 
 
+def test_a_solver_that_drifts_past_its_certificate_is_not_believed(tmp_path):
+    result = through_csdp(paper("newton3"), tmp_path, order=3, sparsity="none")
+    assert result.status != "optimal"
+    assert result.bound is None or result.bound < 0.20683
+
+
 @pytest.mark.parametrize("iterations", [2, 5, 8])
 def test_a_sloppy_solve_gives_a_weaker_bound(iterations, program):
     (program.parent / "param.csdp").write_text(f"maxiter={iterations}\n")

@@ -76,6 +76,18 @@ class Terms:
             for members in groups(self.sizes)
         ]
 
+    def reach(self, count: int) -> Array:
+        """For each variable, how large it must be for its highest terms to outweigh the lower ones; at least 1."""
+        sizes, degrees = np.log(abs(self.coefficient)), np.arange(self.monomial.shape[1] + 1)
+        largest = np.full((len(self.sizes), len(degrees)), -np.inf)
+        np.maximum.at(largest, (self.matrix, self.term_degrees), sizes)
+        top = largest[np.arange(len(self.sizes)), self.degrees]
+        below = self.degrees[:, None] - degrees
+        roots = np.where(below > 0, (largest - np.where(self.degrees > 0, top, 0)[:, None]) / np.maximum(below, 1), 0)
+        reach = np.zeros(count + 1)
+        np.maximum.at(reach, self.monomial, roots.max(axis=1, initial=0)[self.matrix, None])
+        return np.asarray(np.exp(np.minimum(reach[1:], 70)))
+
     def term_values(self, point: Array) -> Array:
         return np.asarray(self.coefficient * values_at(self.monomial, point))
 

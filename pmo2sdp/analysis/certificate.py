@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from pmo2sdp.model.codec import encode, encode_form, ratio
 VERSION = 1
 Certificate = dict[str, Any]
 Factor = tuple[list[list[int]], list[Fraction]]  # Gram = L diag(weights) L'
+Rounding = Callable[[float], Fraction]
 
 _BITS = 48
 _SIMPLE_ROWS = 30  # blocks up to this size are also tried as simple fractions
@@ -39,9 +41,11 @@ def room_direction(solved: Solved) -> Array:
 
 def roundings(solved: Solved) -> Iterator[Certificate]:
     """The certificates that this solution gives, each checked. There may be none."""
-    choices: list[tuple[Callable[[float], Fraction], Callable[[Array], Factor | None]]] = [(_fine, _integer_factor)]
+    choices: list[tuple[Rounding, Callable[[Array], Factor | None]]] = [(_fine, _integer_factor)]
     if solved.moments.blocks.sizes.max(initial=0) <= _SIMPLE_ROWS:
-        choices.append((_simple, _simple_factor))  # exact where there is no room at all, as for (x - y)^2
+        # Simple fractions can be exact where there is no room at all, as for (x - y)^2.
+        simple = [partial(_simple, denominator=denominator) for denominator in (12, 500)]
+        choices += [(number, partial(_simple_factor, number=number)) for number in simple]
     for number, factor in choices:
         certificate = _draft(solved, number, factor)
         if certificate is not None and _finish(certificate, solved):
@@ -52,8 +56,8 @@ def _fine(value: float | Fraction) -> Fraction:
     return Fraction(f"{float(value):.15g}")
 
 
-def _simple(value: float) -> Fraction:
-    return Fraction(value).limit_denominator(120)
+def _simple(value: float, denominator: int) -> Fraction:
+    return Fraction(value).limit_denominator(denominator)
 
 
 def _integer_factor(gram: Array) -> Factor:
@@ -62,9 +66,9 @@ def _integer_factor(gram: Array) -> Factor:
     return np.rint(np.ldexp(factor, shift)).astype(np.int64).tolist(), [Fraction(4) ** -shift] * factor.shape[1]
 
 
-def _simple_factor(gram: Array) -> Factor | None:
+def _simple_factor(gram: Array, number: Rounding) -> Factor | None:
     """An exact L D L' of the Gram matrix with its entries rounded to simple fractions, if that is PSD."""
-    rest = np.array([[_simple(entry) for entry in row] for row in gram.tolist()], object)
+    rest = np.array([[number(entry) for entry in row] for row in gram.tolist()], object)
     columns, weights = [], []
     for k in range(len(rest)):
         column = rest[k].copy()
@@ -78,9 +82,7 @@ def _simple_factor(gram: Array) -> Factor | None:
     return [[column[i] for column in columns] for i in range(len(rest))], weights
 
 
-def _draft(
-    solved: Solved, number: Callable[[float], Fraction], factor: Callable[[Array], Factor | None]
-) -> Certificate | None:
+def _draft(solved: Solved, number: Rounding, factor: Callable[[Array], Factor | None]) -> Certificate | None:
     moments, details = solved.moments, solved.details
     rewritten, goal, blocks = moments.rewritten, moments.goal, moments.blocks
     original, form = rewritten.original, goal.form

@@ -117,8 +117,13 @@ class Judge:
         variable = self.moments.variables_of(self.moments.table.lookup(terms.monomial), terms.row, terms.column)
         return np.bincount(variable[variable >= 0], terms.coefficient[variable >= 0], self.program.variables)
 
-    def _charges(self, check: DualCheck, primal: Array, bounds: Bounds, stretch: float = 1.0) -> tuple[Array, bool]:
-        """For each row, how far the residual can fall below zero; and whether the box covers all of it."""
+    def _charges(
+        self, check: DualCheck, primal: Array, bounds: Bounds, stretch: Array | float | None = None
+    ) -> tuple[Array, bool]:
+        """For each row, how far the residual can fall below zero; and whether the box covers all of it.
+
+        With `stretch`, guessed sizes grow by that factor and to the solution's own moments: a test of trust.
+        """
         ends = np.abs(np.array(list(bounds.box.values()), float).reshape(-1, 2))
         radius = np.ones(len(ends)) if self.form.requirements and self.form.is_homogeneous else ends.max(axis=1)
         loss = np.where(self._is_square, -check.residual, abs(check.residual)) + check.rounding
@@ -127,9 +132,11 @@ class Judge:
         is_open = ~np.isfinite(sizes)
         if is_open.any():
             seen = np.sqrt(np.nan_to_num(abs(power_moments(self.moments, primal, 2))))
-            guess = stretch * np.maximum(np.maximum(seen, 1), np.where(np.isfinite(ends), ends, 0).max(axis=1))
-            guessed = values_at(self._factors, np.where(np.isfinite(radius), radius, guess))
-            sizes = np.where(is_open, np.fmax(guessed, abs(primal)), sizes)
+            guess = np.maximum(np.maximum(seen, 1), np.where(np.isfinite(ends), ends, 0).max(axis=1))
+            guessed = values_at(
+                self._factors, np.where(np.isfinite(radius), radius, guess * (1 if stretch is None else stretch))
+            )
+            sizes = np.where(is_open, guessed if stretch is None else np.fmax(guessed, abs(primal)), sizes)
         halves = np.where(loss != 0, loss * sizes / 2, 0)
         rows = self.moments.goal.rows
         charges = np.bincount(self._row, halves, rows) + np.bincount(self._column, halves, rows)
@@ -164,7 +171,9 @@ class Judge:
     def _judge_ray(self, solved: Solved) -> Solved:
         check = check_dual(self.program, solved.solution, np.zeros(self.program.variables))
         unknown = np.full(self.program.variables, np.nan)
-        charges, rigorous = self._charges(check, unknown, self.form.float_bounds, stretch=3)
+        goal, count = self.moments.goal, len(self.form.variables)
+        reach = np.maximum(goal.weights.reach(count), goal.equalities.reach(count))  # or x y >= 1e12 would look empty
+        charges, rigorous = self._charges(check, unknown, self.form.float_bounds, stretch=2 * reach)
         holds = check.value > 0 and check.value * (1 if rigorous else _TRUSTED) > charges.max()
         if not holds or self.moments.rewritten.cutoff is not None:
             return solved
@@ -182,7 +191,8 @@ class Judge:
         solved = replace(solved, check=replace(check, value=bound), parameters=parameters)
         if self.moments.rewritten.original.objective is None:  # the last row only caps the margin
             charge = max(0.0, float(charges[:-1].max()))
-            if not (boxed or charge <= _TRUSTED * max(self.form.scale, abs(bound))) or not math.isfinite(charge):
+            doubt = self._charges(check, solved.solution.primal, self.form.float_bounds, stretch=2)[0].max()
+            if not (boxed or doubt <= _TRUSTED * max(self.form.scale, abs(bound))) or not math.isfinite(charge):
                 return solved
             return replace(solved, outcome="bound", bound=bound - charge, charge=charge, rigorous=boxed)
         charge = float(charges.max()) - margin

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,6 +45,7 @@ class Findings:
         self.warnings: list[str] = []
         self.summary: dict[str, Any] | None = None  # of the last relaxation, even if it was never solved
         self.ending = ""  # why the work stopped short, if it did
+        self._starts = itertools.count()
         self._random = np.random.default_rng(1)
 
     @contextmanager
@@ -140,7 +142,9 @@ class Findings:
         for _ in range(count):
             if starting.passed() or (self.is_settled and not was_settled):
                 break
-            start = smooth.random_points(self._random, 1, self._random.choice([1, 1, 3, 10]))[0]
+            # Far from the origin, where a small leading term takes over, a bound without a box is least safe.
+            reaches = (1, smooth.objective.reach(len(smooth.centre)) * 2, 3, 10)
+            start = smooth.random_points(self._random, 1, reaches[next(self._starts) % 4])[0]
             self.points.refine(start[: len(self.form.variables)], deadline)
             self._drop_doubtful_points()
 

@@ -24,15 +24,20 @@ class SmoothProblem:
 
     def __init__(self, form: Form) -> None:
         box = np.array(list(form.float_bounds.box.values()), float).reshape(-1, 2)
-        self.low, self.high = (
-            np.maximum(box[:, 0], np.minimum(-_FAR, box[:, 1] - _FAR)),
-            np.minimum(box[:, 1], np.maximum(_FAR, box[:, 0] + _FAR)),
+        count = len(form.variables)
+        natural = (
+            Terms.of(form.constraints, form.variables).reach(count)
+            if not form.float_bounds.complete
+            else np.ones(count)
         )
+        self.low = np.maximum(box[:, 0], np.minimum(0, box[:, 1]) - _FAR * natural)
+        self.high = np.minimum(box[:, 1], np.maximum(0, box[:, 0]) + _FAR * natural)
         self.is_boxed = np.isfinite(box).all(axis=1)
         self.free = np.flatnonzero(self.high - self.low > 1e-11 * abs(self.high))
         moving = {form.variables[k] for k in self.free}
         self.centre = np.where(self.is_boxed, (self.low + self.high) / 2, np.clip(0, self.low, self.high))
-        self.scale = np.where(self.is_boxed, (self.high - self.low) / 2, 1.0)[self.free]
+        self.scale = np.where(self.is_boxed, (self.high - self.low) / 2, natural)[self.free]
+        self._natural = np.maximum(natural, abs(self.centre))
         matrices = _without_repeats(
             matrix
             for matrix in form.inequalities
@@ -52,11 +57,14 @@ class SmoothProblem:
             self._units(terms, samples) for terms in (self.objective, self.inequalities, self.equalities)
         )
 
-    def random_points(self, random: np.random.Generator, count: int, reach: float = 1.0) -> Array:
-        spread = np.where(self.is_boxed, (self.high - self.low) / 2, reach * np.maximum(1, abs(self.centre)))
+    def random_points(self, random: np.random.Generator, count: int, reach: Array | float = 1.0) -> Array:
+        spread = np.where(self.is_boxed, (self.high - self.low) / 2, reach * self._natural)
         return np.asarray(
             np.clip(self.centre + spread * random.uniform(-1, 1, (count, len(spread))), self.low, self.high)
         )
+
+    def has_run_off(self, point: Array) -> bool:
+        return bool((abs(point) > np.where(self.is_boxed, np.inf, 0.1 * _FAR * self._natural)[: len(point)]).any())
 
     def _units(self, terms: Terms, samples: Array) -> Array:
         """For each matrix, the reciprocal of its typical slope."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from pmo2sdp.analysis.evidence import Judge, Solved
 from pmo2sdp.analysis.findings import Findings
+from pmo2sdp.arrays import offsets, triangle_pairs
 from pmo2sdp.backends.formats import read_program
 from pmo2sdp.backends.solution_files import OTHER_PROGRAM, SolutionFile, read_solution
 from pmo2sdp.conic import export
@@ -83,9 +84,17 @@ def _rebuilt(record: manifest.Manifest, solution: ConicSolution) -> tuple[Relaxa
 
 
 def _judged(relaxation: Relaxation, solution: ConicSolution) -> Solved:
-    if solution.status != "infeasible" and live_rows(relaxation._program)[1]:
-        solution = replace(solution, status="unbounded")  # whatever number the solver drifted to
-    return Judge(relaxation._moments, relaxation._program)(solution)
+    """An external solver keeps the rows that presolve would drop, and can drift along them to a number unproved."""
+    program, judge = relaxation._program, Judge(relaxation._moments, relaxation._program)
+    alive, is_unbounded = live_rows(program)
+    if solution.status != "infeasible" and is_unbounded:
+        solution = replace(solution, status="unbounded")
+    solved = judge(solution)
+    if solved.outcome == "bound" and not solved.rigorous and not solved.parameters and not alive.all():
+        left, right = triangle_pairs(offsets(program.sizes))
+        without_drift = judge(replace(solution, dual=solution.dual * (alive[left] & alive[right])))
+        return solved if without_drift.outcome == "bound" else without_drift
+    return solved
 
 
 def _status(program: ConicProgram, solution: ConicSolution) -> str:

@@ -88,12 +88,14 @@ def read(path: FilePath) -> Manifest:
             int(item["block"]): [(_indices(part, limits.MATRIX_ROWS), int(up)) for part, up in item["pieces"]]
             for item in record["pieces"]
         },
-        [_indices(clique, count).tolist() for clique in record["cliques"]],
+        [sorted(set(_indices(clique, count).tolist())) for clique in record["cliques"]],
         orders,
-        [_indices(clique, goal.rows).tolist() for clique in record["row_cliques"]],
+        [sorted(set(_indices(clique, goal.rows).tolist())) for clique in record["row_cliques"]],
         record["relaxation"],
         goal.keys(**labels),
     )
+    if not all(moments.row_cliques):
+        raise ValueError("a clique has no rows")
     describe_relaxation(moments.summary)  # so that damage shows here, not when the result is printed
     layout = Layout(**{name: _indices(values, limits.PROGRAM_ENTRIES) for name, values in record["layout"].items()})
     return Manifest(moments, layout, str(record["fingerprint"]))

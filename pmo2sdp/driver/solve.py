@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -61,7 +62,9 @@ def solve(
         with findings.timing("analyze"):
             look_further(findings, deadline)
 
+    began = time.perf_counter()
     _run_until(work, deadline)
+    findings.seconds["solve"] += max(0, time.perf_counter() - began - sum(findings.seconds.values()))  # if cut short
     if deadline.interrupted:
         findings.ending = "Interrupted: this is the best answer so far."
     elif deadline.remaining() < 0.1 * (limit or 0) and not findings.is_settled:

@@ -13,6 +13,7 @@ import numpy as np
 from pmo2sdp import limits
 from pmo2sdp.analysis.evidence import Judge, Solved
 from pmo2sdp.arrays import Array
+from pmo2sdp.backends import isolation
 from pmo2sdp.conic.dual import dualise
 from pmo2sdp.conic.presolve import Presolved, presolve
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
@@ -24,6 +25,7 @@ from pmo2sdp.model.options import Settings
 
 _QUICK = 0.15  # seconds; below this Clarabel's accuracy is simply worth it
 _PATIENT = 300.0  # the longest predicted Clarabel run that starts without a time limit
+_ISOLATED = 10.0  # predicted seconds, from which Clarabel gets a process of its own
 _STALLED = 30.0  # the least time that SCS gets to halve its error
 
 
@@ -128,7 +130,11 @@ class Session:
             return
         program, back = dualise(presolved.program) if attempt.on_dual else (presolved.program, None)
         guess = None if start is None or back else np.pad(start, added)[presolved.variables]
-        for solution in import_module(f"pmo2sdp.backends.{attempt.solver}_solver").solutions(program, deadline, guess):
+        if attempt.solver == "clarabel" and clarabel_cost(program.sizes).seconds > _ISOLATED:
+            found = isolation.solutions(attempt.solver, program, deadline)
+        else:
+            found = import_module(f"pmo2sdp.backends.{attempt.solver}_solver").solutions(program, deadline, guess)
+        for solution in found:
             yield decomposed.restore(presolved.restore(back(solution) if back else solution))
 
     def tightened(self, shift: Array, deadline: Deadline) -> Iterator[Solved]:

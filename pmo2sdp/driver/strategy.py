@@ -68,7 +68,13 @@ def _first_points(findings: Findings, deadline: Deadline) -> None:
 def _conditioned(findings: Findings) -> Rewritten:
     form, points = findings.form, findings.feasible_points()
     best = min(points, key=lambda point: point.value, default=None)
-    if form.requirements or best is None or abs(best.x).max(initial=0) > 1e7 or not abs(best.value) < 1e100:
+    if (
+        form.requirements
+        or best is None
+        or findings.points is None
+        or findings.points.smooth.has_run_off(best.x)
+        or not abs(best.value) < 1e100
+    ):
         return condition(as_minimisation(form))
     hint = dict(zip(form.minimisation.variables, [*best.x.tolist(), best.value], strict=False))
     cutoff = Fraction(f"{best.value + 0.05 * max(form.scale, abs(best.value)):.3g}")
