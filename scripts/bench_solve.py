@@ -7,15 +7,18 @@ from pathlib import Path
 import families
 from common import PAPER, header, machine, row, run, timed
 
+PATIENCE = 240  # seconds; a run that is stopped then makes the mean an underestimate
+
 
 def compare(problem, flags, folder):
     """CSDP's time leaves out compiling its input and analysing its output."""
     ours, _, report = min((run("solve", problem) for _ in range(3)), key=lambda found: found[0])
     run("compile", problem, "-o", folder / "p.dat-s", *flags.split())
-    theirs = timed(["csdp", "p.dat-s", "p.sol"], cwd=folder)[0]
-    exact = run("analyze", folder / "p.dat-s", folder / "p.sol")[2]
-    assert report["status"] == exact["status"] == "optimal", (report["status"], exact["status"])
-    row(problem.stem, f"`{flags}`", f"{theirs:.2f}", f"{ours:.2f}", f"{theirs / ours:.1f}")
+    theirs = timed(["timeout", "-s", "KILL", PATIENCE, "csdp", "p.dat-s", "p.sol"], cwd=folder)[0]
+    more = "over " if theirs >= PATIENCE else ""
+    assert report["status"] == "optimal"
+    assert more or run("analyze", folder / "p.dat-s", folder / "p.sol")[2]["status"] == "optimal"
+    row(problem.stem, f"`{flags}`", f"{more}{theirs:.2f}", f"{ours:.2f}", f"{more}{theirs / ours:.1f}")
     return theirs / ours
 
 

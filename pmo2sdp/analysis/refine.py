@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections.abc import Iterator
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -30,6 +33,12 @@ def refinements(problem: SmoothProblem, start: Array, deadline: Deadline) -> Ite
         with np.errstate(all="ignore"):
             found = restored(problem, method(problem, u, deadline))
         yield problem.point(found)
+
+
+@cache
+def load_in_background() -> None:
+    """Importing the optimisers takes as long as a small conic solve, which leaves Python's lock and a core free."""
+    threading.Thread(target=import_module, args=["scipy.optimize"]).start()
 
 
 def _minimize(problem: SmoothProblem, function: Any, u: Array, deadline: Deadline, **choices: Any) -> Any:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import sys
-import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -82,11 +82,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             say(json.dumps(report) if as_json else text)
         return status
     except pmo2sdp.Error as error:
-        print(f"pmo2sdp: {error}", file=sys.stderr)
+        print(f"pmo2sdp: {error}", file=sys.stderr, flush=True)
     except MemoryError:
-        print("pmo2sdp: the memory ran out; use more --sparsity or a lower --order", file=sys.stderr)
+        print("pmo2sdp: the memory ran out; use more --sparsity or a lower --order", file=sys.stderr, flush=True)
     except KeyboardInterrupt:
-        print("pmo2sdp: interrupted", file=sys.stderr)
+        print("pmo2sdp: interrupted", file=sys.stderr, flush=True)
         return 130
     return 2
 
@@ -94,10 +94,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    gc.set_threshold(200_000)  # imports and parsing make many objects and few cycles
     try:
         status = main()
+        sys.stdout.flush()
     except BrokenPipeError:
-        os._exit(141)
-    if any(thread.name == "pmo2sdp" for thread in threading.enumerate()):
-        os._exit(status)  # a solver is still in native code, and an orderly exit would wait for it or crash
-    sys.exit(status)
+        status = 141
+    if "batch" in sys.argv[1:2]:
+        sys.exit(status)  # its workers need an orderly end
+    # Every file is closed by now. Unloading the libraries takes long, and a solver may still be in native code.
+    os._exit(status)

@@ -46,7 +46,7 @@ def attempts(program: ConicProgram, solver: str, is_delicate: bool, remaining: f
         _require_memory("Clarabel", clarabel, "use --solver scs, or more --sparsity")
         return interior
     if solver == "auto" and clarabel.fits and clarabel.seconds <= min(0.6 * remaining, _PATIENT):
-        if clarabel.seconds <= max(_QUICK, scs.seconds):
+        if clarabel.seconds <= max(_QUICK, scs.seconds * is_delicate):
             return [*interior, Attempt("scs", False, max(1.0, 3 * clarabel.seconds))]
         patience = min(max(0.7 * clarabel.seconds, 4 * scs.seconds), remaining - 1.2 * clarabel.seconds)
         return [Attempt("scs", False, patience), *interior]

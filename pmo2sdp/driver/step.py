@@ -9,6 +9,7 @@ import numpy as np
 from pmo2sdp.algebra.monomials import values_at
 from pmo2sdp.analysis.evidence import Solved
 from pmo2sdp.analysis.findings import Findings
+from pmo2sdp.analysis.refine import load_in_background
 from pmo2sdp.arrays import Array
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.driver.finish import step_of
@@ -26,6 +27,8 @@ def take_step(
     findings.summary = relaxation._moments.summary
     log.info("solving: %s", describe_relaxation(findings.summary))
     session = Session(relaxation, settings)
+    if findings.points is not None:
+        load_in_background()
     searched: list[Solved] = []
 
     def search(solved: Solved) -> None:
