@@ -60,6 +60,5 @@ def machine(*packages):
         [line.split(": ")[1] for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
     )
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "scs", "clarabel", *packages))
-    print(
-        f"{os.cpu_count()} cores of {names[0] if names else platform.processor()}, Python {platform.python_version()}, {versions}\n"
-    )
+    processor = names[0] if names else platform.processor()
+    print(f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}, {versions}\n")

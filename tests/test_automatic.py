@@ -173,6 +173,15 @@ def test_requirements(save, report):
     assert report("solve", motzkin, "--order", 3, status=1)["status"] == "inconclusive"
 
 
+@pytest.mark.parametrize("miss", ["1e-8", "1e-10"])
+def test_a_requirement_that_fails_by_a_hair_is_not_verified(miss):
+    for keys in (
+        {"require": [f"x^2 <= 1 - {miss}"], "subject_to": ["x^2 <= 1"]},
+        {"require": [f"(x^2 - 2)^2 >= {miss}"]},
+    ):
+        assert pmo.solve(pmo.Problem(**keys), time_limit=5).status in ("refuted", "inconclusive")
+
+
 def test_parameters_satisfy_their_requirements():
     problem = pmo.Problem(
         parameters="a b",

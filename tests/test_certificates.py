@@ -27,7 +27,7 @@ def proved(problem, path, **options):
 @pytest.mark.parametrize("name", sorted(set(EXPECTED["optima"]) - {"chain5", "chain7"}))
 def test_the_papers_examples(name, tmp_path):
     optimum = EXPECTED["optima"][name]
-    assert optimum - 1e-4 * max(1, abs(optimum)) <= proved(paper(name), tmp_path / "c.json")[1].bound <= optimum + 1e-6
+    assert optimum - 1e-4 <= proved(paper(name), tmp_path / "c.json")[1].bound <= optimum + 1e-6
 
 
 @pytest.mark.parametrize(

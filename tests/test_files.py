@@ -187,7 +187,8 @@ def test_sdplib_survives_conversion(name, tmp_path, report):
     [
         # The least eigenvalue of [[2, 1], [1, 2]], through a matrix variable of trace 1.
         (
-            "MIN|PSDVAR|1|2|CON|1 1|L= 1|OBJFCOORD|3|0 0 0 2|0 1 0 1|0 1 1 2|FCOORD|2|0 0 0 0 1|0 0 1 1 1|BCOORD|1|0 -1",
+            "MIN|PSDVAR|1|2|CON|1 1|L= 1|OBJFCOORD|3|0 0 0 2|0 1 0 1|0 1 1 2|"
+            "FCOORD|2|0 0 0 0 1|0 0 1 1 1|BCOORD|1|0 -1",
             1,
         ),
         ("MIN|VAR|3 1|Q 3|CON|2 1|L= 2|OBJACOORD|1|0 1|OBJBCOORD|2|ACOORD|2|0 1 1|1 2 1|BCOORD|2|0 -3|1 -4", 7),

@@ -45,6 +45,7 @@ def refused_under_a_cap(*arguments):
         '"1e999999999*x"',
         '"1e200*x"',
         "9" * 10_000,
+        '"' + " + ".join(f"x/{k}" for k in range(1, 50_000)) + '"',
     ],
     ids=lambda value: value[:20],
 )

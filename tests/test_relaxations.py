@@ -116,7 +116,7 @@ def test_own_cliques_and_an_order_for_each():
     assert result.relaxation["cliques"] == cliques
     assert result.relaxation["blocks"] == {"12": 1, "6": 2, "2": 1}
     assert result.bound == pytest.approx(-3.0642962)
-    with pytest.raises(pmo.Error, match="a constraint needs a clique .* x2, x3"):
+    with pytest.raises(pmo.Error, match=r"a constraint needs a clique .* x2, x3"):
         pmo.relax(pmo.Problem(minimize="x1", subject_to=["x2*x3 <= 1"]), cliques=[["x1", "x2"], ["x3"]])
 
 

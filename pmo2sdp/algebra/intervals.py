@@ -155,7 +155,9 @@ def _top(part: _Part, box: Box) -> Number:
 def is_positive_on(polynomial: Polynomial, box: Box) -> bool:
     """By a margin that rounding cannot explain."""
     try:
-        return sum(_top(part, box) for part in _parts(-polynomial, exact=False)) < -1e-6 * abs(polynomial.constant)
+        return sum(_top(part, box) for part in _parts(-polynomial, exact=False)) < -1e-6 * abs(
+            float(polynomial.constant)
+        )
     except OverflowError:
         return False
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from pmo2sdp.algebra.polynomial import ZERO, Polynomial, Rational, total
+from pmo2sdp.algebra.polynomial import ZERO, Polynomial, Rational, magnitude, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class PolyMatrix:
 
     @cached_property
     def largest_coefficient(self) -> Rational:
-        return max((abs(c) for entry in self.entries.values() for c in entry.terms.values()), default=0)
+        return max((magnitude(c) for entry in self.entries.values() for c in entry.terms.values()), default=0)
 
     def map(self, change: Callable[[Polynomial], Polynomial]) -> PolyMatrix:
         return PolyMatrix.of(self.size, {place: change(entry) for place, entry in self.entries.items()})

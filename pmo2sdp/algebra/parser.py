@@ -77,7 +77,7 @@ class Parser:
         terms: dict[Monomial, Rational] = {}
         while True:
             for monomial, value in self._term(depth).items():
-                terms[monomial] = terms[monomial] + value if monomial in terms else value
+                terms[monomial] = poly.checked_size(terms[monomial] + value) if monomial in terms else value
             if self._tokens[self._at] not in ("+", "-"):
                 return Polynomial(terms)
 
@@ -103,8 +103,8 @@ class Parser:
                 brackets.append((base, exponent))
             else:
                 coefficient = base if coefficient == 1 else coefficient * base
-            if len(names) > limits.DEGREE or poly.bit_size(coefficient) > limits.NUMBER_DIGITS:
-                poly.expansion_work([(Polynomial({tuple(names): coefficient}), 1)])
+            poly.checked_size(coefficient)
+            limits.require_at_most(len(names), limits.DEGREE, "the degree")
             token = self._tokens[self._at]
             if token in _ENDS_TERM:
                 break
@@ -122,15 +122,12 @@ class Parser:
         return expanded.terms
 
     def _expand(self, factors: list[tuple[Polynomial, int]]) -> Polynomial:
-        if len(factors) == 2 and factors[0][1] == 1 and not factors[1][0].degree and not self._is_long(factors[1][0]):
-            return factors[0][0].scaled(factors[1][0].constant)
+        (base, count), (number, _) = factors[0], factors[-1]
+        if len(factors) == 2 and count == 1 and not number.degree and poly.bit_size(number.constant) <= 64:
+            return base.scaled(number.constant)
         self._work += poly.expansion_work(factors)
         limits.require_at_most(self._work, limits.EXPANSION_WORK, "the number of terms in all expansions")
         return poly.product(factors)
-
-    @staticmethod
-    def _is_long(number: Polynomial) -> bool:
-        return poly.bit_size(number.constant) > 64
 
     def _negated(self) -> bool:
         negated = False

@@ -18,7 +18,7 @@ from pmo2sdp.errors import Error, TooLarge, excerpt
 Rational = int | Fraction
 Monomial = tuple[str, ...]  # sorted names, each repeated as often as its power
 
-_BITS = int(limits.NUMBER_DIGITS * 3.33) * 2
+_BITS = int(limits.NUMBER_DIGITS * 3.33) + 10
 
 
 def decimal(text: str) -> Rational:
@@ -50,8 +50,23 @@ def rational(value: Any) -> Rational | None:
     return None
 
 
+def magnitude(value: Rational) -> Rational:
+    """abs, which mypy cannot follow through a union."""
+    return -value if value < 0 else value
+
+
 def bit_size(value: Rational) -> int:
     return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def checked_size(value: Rational) -> Rational:
+    _require_bits(bit_size(value))
+    return value
+
+
+def _require_bits(bits: int) -> None:
+    if bits > _BITS:
+        raise TooLarge(f"a number would have more digits than the limit of {limits.NUMBER_DIGITS}")
 
 
 class Polynomial:
@@ -234,8 +249,7 @@ def power(base: Polynomial, exponent: Rational | None) -> Polynomial:
 def expansion_work(factors: list[tuple[Polynomial, int]]) -> int:
     """A ceiling on the products of terms that multiplying out takes; refuses what is past a limit."""
     limits.require_at_most(sum(base.degree * count for base, count in factors), limits.DEGREE, "the degree")
-    if sum(count * max(map(bit_size, base.terms.values()), default=0) for base, count in factors if count) > _BITS:
-        raise TooLarge(f"a number would have more digits than the limit of {limits.NUMBER_DIGITS}")
+    _require_bits(sum(count * max(map(bit_size, base.terms.values()), default=0) for base, count in factors))
     names: set[str] = set()
     work, terms, degree = 0, 1, 0
     for base, count in factors:
@@ -268,7 +282,7 @@ def monomial_text(monomial: Monomial) -> str:
 
 
 def _term_text(monomial: Monomial, coefficient: Rational) -> str:
-    size = abs(coefficient)
+    size = magnitude(coefficient)
     number = str(size)
     if size.denominator > 1 and size < limits.MAGNITUDE and Fraction(repr(float(size))) == size:
         number = repr(float(size))

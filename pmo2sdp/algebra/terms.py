@@ -42,7 +42,9 @@ class Terms:
         rows[owners(degrees), ranges(np.zeros_like(degrees), degrees)] = factors
         values = [c.numerator / c.denominator for entry in entries for c in entry[3].values()]
         sizes = np.array([matrix.size for matrix in matrices], np.int64)
-        return Terms(sizes, *places.T, np.sort(rows, axis=1)[:, ::-1], np.array(values, float))
+        return Terms(
+            sizes, places[:, 0], places[:, 1], places[:, 2], np.sort(rows, axis=1)[:, ::-1], np.array(values, float)
+        )
 
     @cached_property
     def starts(self) -> Array:

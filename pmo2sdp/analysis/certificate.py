@@ -116,6 +116,7 @@ def _draft(solved: Solved, number: Rounding, factor: Callable[[Array], Factor | 
         for k, i, j, h in details.equality_multipliers()
     ]
     cutoff, parameters = None, {}
+    bound: Fraction | int
     if solved.outcome == "infeasible":
         claim, bound = "infeasible", Fraction(1)
     elif form.requirements:
@@ -125,7 +126,7 @@ def _draft(solved: Solved, number: Rounding, factor: Callable[[Array], Factor | 
         lower = number(details.check.value if goal.multiplier.constant else min(0, details.check.value))
         lower = lower if rewritten.cutoff is None else min(lower, Fraction(rewritten.cutoff))
         if form.has_scalar_objective and not form.float_bounds.complete:
-            cutoff = _fine(lower + max(1, abs(lower)) / 100)
+            cutoff = _fine(float(lower) + max(1.0, abs(float(lower))) / 100)
         claim, bound = "bound", original.sign * lower
     return {
         "format": "pmo2sdp-certificate",

@@ -82,7 +82,7 @@ def gram_factor(gram: Array) -> Array:
     """L with L L' = gram, whose columns leave out what is rounding."""
     values, vectors = np.linalg.eigh(gram)
     kept = values > 1e-15 * max(values[-1], 1e-300)
-    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]) * gram.any(axis=1)[:, None])
+    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]) * gram.any(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,13 +106,19 @@ class Findings:
                 return point
         return None
 
+    def _holds_only_just(self, solved: Solved) -> bool:
+        """The margin is zero to the solver's accuracy, and no point comes out below zero by more than rounding."""
+        rounding = (1e-13 * self.form.scale + 10 * point.violation for point in self.feasible_points())
+        clean = all(point.value >= -error for point, error in zip(self.feasible_points(), rounding, strict=True))
+        return clean and solved.bound >= -MARGIN_TOLERANCE * self.form.scale
+
     @property
     def status(self) -> str:
         best = self.best
         if self.form.objective is None:
             if self.counterexample:
                 return "refuted"
-            return "verified" if best and best.bound >= -MARGIN_TOLERANCE * self.form.scale else "inconclusive"
+            return "verified" if best and (best.bound >= 0 or self._holds_only_just(best)) else "inconclusive"
         if self.ray:
             return "unbounded"
         if best is None:

@@ -123,11 +123,11 @@ class PointSet:
         size = np.minimum(np.maximum(1, abs(a)), (smooth.high - smooth.low)[: len(a)])
         return bool((abs(a - b) <= _SAME_POINT * size + 1e-12).all())
 
-    def refine(self, start: Array, deadline: Deadline) -> Point | None:
+    def refine(self, start: Array, deadline: Deadline) -> None:
         """Search from a start and keep the result."""
         count = len(self.form.variables)
         if not np.isfinite(start).all():
-            return None
+            return
         with np.errstate(all="ignore"):
             extended = np.append(start, np.nan_to_num(self._spectrum(start)[0][:1]))[: len(self.smooth.centre)]
         found = [self.check(start)]
@@ -137,8 +137,19 @@ class PointSet:
                 break
         best = min(filter(None, found), key=lambda point: point.value, default=None)
         if best is not None:
-            self.add(best)
-        return best
+            self.add(self._rounded(best))
+
+    def _rounded(self, point: Point) -> Point:
+        """The point without its last digits, if that is as good. A solver's 1 + 1e-12 is then exactly feasible."""
+        for decimals in (5, 9):
+            near = self.check(np.round(point.x, decimals))
+            if (
+                near
+                and near.violation <= point.violation
+                and near.value <= point.value + 1e-5 * self.slack(point.value)
+            ):
+                return near
+        return point
 
     def best(self) -> tuple[list[Point], int]:
         """The points that share the best value, with their copies under sign symmetry, and how many those are."""

@@ -20,7 +20,7 @@ Curve = tuple[Array, Array, Array]  # x = base + slope * t^power
 
 
 def find_ray(rewritten: Rewritten, points: list[Array], deadline: Deadline) -> dict[str, Polynomial] | None:
-    """A curve in t for each of the user's variables. `points` are feasible for the rewritten problem, the best first."""
+    """A curve in t for each of the user's variables. `points` are feasible when rewritten, the best first."""
     form = rewritten.form
     objective, constraints = Terms.of(form.targets, form.variables), Terms.of(form.constraints, form.variables)
     square = square_places(form.targets[0].size)

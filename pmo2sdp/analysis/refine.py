@@ -101,7 +101,7 @@ def _augmented_lagrangian(problem: SmoothProblem, u: Array, deadline: Deadline) 
             shifted[places] = part = psd_part(shifted[places])
             total += (part**2).sum()
         moved = multipliers - penalty * problem.equality_units * equalities.at(point)
-        return shifted, moved, total + moved @ moved
+        return shifted, moved, float(total + moved @ moved)
 
     def lagrangian(at: Array) -> tuple[float, Array]:
         point = problem.point(at)
@@ -129,7 +129,9 @@ def restored(problem: SmoothProblem, u: Array) -> Array:
     """Gauss-Newton steps of least length onto the constraints that a point just misses."""
     sets = _constraint_sets(problem)
     low, high = problem.coordinates(problem.low), problem.coordinates(problem.high)
-    is_equality = np.concatenate([np.full(terms.sizes.sum(), kind == "eq") for kind, terms, _ in sets] or [[]]) > 0
+    is_equality = np.arange(len(problem.equality_units) + problem.inequalities.sizes.sum()) < len(
+        problem.equality_units
+    )
     best, least = u, np.inf
     for _ in range(30 if sets else 0):
         values = np.concatenate([problem.spectra(terms, units, u)[0] for _, terms, units in sets])

@@ -111,7 +111,8 @@ def direction(of: Matrix) -> tuple[int, frozenset[Any]]:
 
 
 def term_range(key: Monomial, value: Fraction, box: Box) -> Interval:
-    low = high = value
+    low: Any = value
+    high: Any = value
     for name, count in Counter(key).items():
         a, b = box.get(name, LINE)
         ends = [a**count, b**count, *([0] if count % 2 == 0 and a < 0 < b else [])]
@@ -122,7 +123,8 @@ def term_range(key: Monomial, value: Fraction, box: Box) -> Interval:
 
 def maximum(p: Poly, box: Box) -> Any:
     """A ceiling on p over the box: term by term, but exact for a x^2 + b x."""
-    total, rest = 0, dict(p)
+    total: Any = 0
+    rest = dict(p)
     for name in [key[0] for key in p if len(key) == 1 and key * 2 in p]:
         a, b = rest.pop((name, name)), rest.pop((name,))
         low, high = box.get(name, LINE)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import json
 import os
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -94,6 +95,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts of files are removed, as on Ctrl-C
     gc.set_threshold(200_000)  # imports and parsing make many objects and few cycles
     try:
         status = main()

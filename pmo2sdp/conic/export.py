@@ -38,7 +38,7 @@ def export_without_equalities(program: ConicProgram, tidy: bool = True) -> tuple
     reduced = with_variables(reduced, columns)
     # Each helper row is (variable, coefficient, constant).
     loose = np.flatnonzero(~used_variables(reduced))
-    helpers = [(k, -np.sign(reduced.objective[k]), 0.0) for k in loose]  # they stay unbounded
+    helpers = [(int(k), -float(np.sign(reduced.objective[k])), 0.0) for k in loose]  # they stay unbounded
     if len(found.unresolved):
         helpers.append((0, 0.0, -1.0))  # the equalities contradict each other
     if reduced.offset or not reduced.variables or not len(reduced.sizes):

@@ -29,7 +29,7 @@ def check_dual(program: ConicProgram, solution: ConicSolution, objective: Array 
     dual = np.empty_like(solution.dual)
     for places in program.stacks:
         blocks = solution.dual[places]
-        used = blocks.any(axis=2)  # rows that presolve left at zero stay exactly so
+        used = np.asarray(blocks.any(axis=2))  # rows that presolve left at zero stay exactly so
         dual[places] = psd_part(blocks) * (used[:, :, None] & used[:, None, :])
     weighted = dual * program.multiplicity
     residual = cost - program.matrix.T @ weighted - program.equalities.T @ solution.multipliers

@@ -152,7 +152,7 @@ def _append(path: FilePath, record: Record) -> None:
 
 
 class _Workers:
-    """The user's executor while it works; else local processes, each a pool of its own so that one death is one loss."""
+    """The user's executor while it works; else local processes, one to a pool, so that one death is one loss."""
 
     def __init__(self, stack: ExitStack, shared: Executor | None, count: int) -> None:
         self.stack, self.shared, self.count = stack, shared, count

@@ -1,4 +1,4 @@
-"""Predicted seconds and bytes of each solver. `scripts/fit_costs.py` measures them against the clock."""
+"""Predicted seconds and bytes of each solver, with constants fitted to runs on two cores."""
 
 from __future__ import annotations
 

@@ -38,7 +38,8 @@ def step_of(findings: Findings, solved: Solved, seconds: float) -> dict[str, Any
 def look_further(findings: Findings, deadline: Deadline) -> None:
     """Where the relaxation settles nothing, or only within the solver's tolerance, try to refute it."""
     best = findings.best
-    if best is not None and best.rigorous and (findings.is_settled or findings.feasible_points()):
+    is_close_call = findings.status == "verified" and best is not None and best.bound < 0
+    if best is not None and best.rigorous and not is_close_call and (findings.is_settled or findings.feasible_points()):
         return
     findings.search_at_random(6 if len(findings.form.variables) <= 40 else 0, deadline, patience=1.0)
     if not findings.form.requirements and not findings.form.minimisation.float_bounds.complete:

@@ -49,7 +49,8 @@ class Inspection:
             lines += ["", f"{'choice':<{width}}  largest block   blocks      moments  cliques"]
         for choice in self.choices:
             moments = "too many" if choice["moments"] is None else f"{choice['moments']:,}"
-            sizes = f"{choice['largest_block']:>13,} {sum(choice['blocks'].values()):>8,} {moments:>12} {choice['cliques']:>8,}"
+            count = sum(choice["blocks"].values())
+            sizes = f"{choice['largest_block']:>13,} {count:>8,} {moments:>12} {choice['cliques']:>8,}"
             lines.append(f"{choice['flags']:<{width}}  {sizes}")
         return "\n".join(lines)
 

@@ -96,7 +96,7 @@ def relax(
     condition: bool = False,
     cliques: Sequence[Sequence[Any]] | None = None,
 ) -> Relaxation:
-    """Build the relaxation that the keywords name. They are the flags of `compile`; docs/api.md lists them."""
+    """Build the relaxation that the keywords name. They are the flags of `compile`; docs/reference.md lists them."""
     options = Options.checked(order, sparsity, sparse_order, merge, multiplier, scalarize, condition, cliques)
     return build(form_of(problem), options)
 
@@ -134,7 +134,7 @@ def _flags_that_fit(form: Form, options: Options) -> str:
                     outline(rewrite(form, smaller), smaller)
                 ):
                     without = ", without --multiplier" if options.multiplier else ""
-                    return f"It would fit with --order {order} --sparsity {kinds}{without}; term-chordal shrinks it further"
+                    return f"It would fit with --order {order} --sparsity {kinds}{without}"
     return "No flags that we tried would make it fit; lower the degree, or make the constraints share fewer variables"
 
 

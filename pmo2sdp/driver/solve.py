@@ -6,6 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def solve(
 ) -> Result:
     """With `order`, `sparsity` or `cliques`, solve that one relaxation; otherwise search for the answer."""
     options = Options.checked(order, sparsity, sparse_order, merge, multiplier, scalarize, condition, cliques)
-    settings = Settings.checked(solver, tol, time_limit)
+    settings = replace(Settings.checked(solver, tol, time_limit), precise=certificate is not None)
     outputs = Outputs.checked(certificate, plot, *([problem] if isinstance(problem, str | os.PathLike) else []))
     limit = settings.time_limit or (None if options.names_a_relaxation else DEFAULT_TIME_LIMIT)
     deadline = Deadline(limit)

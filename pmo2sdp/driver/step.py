@@ -45,14 +45,13 @@ def take_step(
         findings.record(solved)
         if not hasty or solved.outcome != "bound":
             return False
-        if findings.is_settled or solved.parameters:
+        if solved.parameters:
             return findings.is_settled
-        gap = findings.value - max(solved.bound, solved.estimate)
-        if not searched and uncertainty(solved) < gap:
+        if not (searched or findings.is_settled) and uncertainty(solved) < findings.value - solved.estimate:
             search(solved)
-        return findings.is_settled or (
-            findings.value < np.inf and uncertainty(solved) < 0.1 * (findings.value - solved.bound)
-        )
+        if findings.is_settled:
+            return not settings.precise
+        return findings.value < np.inf and uncertainty(solved) < 0.1 * (findings.value - solved.bound)
 
     with findings.timing("solve"):
         # Some of the time is kept back for finding points.

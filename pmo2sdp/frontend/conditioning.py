@@ -91,7 +91,7 @@ def _linear_pivots(form: Form) -> dict[str, Polynomial]:
     values: dict[str, Polynomial] = {}
     mentioned: set[str] = set()
     for equality in linear:
-        sizes = {name: abs(equality.terms[(name,)]) for name in sorted(equality.names)}
+        sizes = {name: abs(float(equality.terms[(name,)])) for name in sorted(equality.names)}
         name = min((n for n in sizes if sizes[n] * 1000 >= max(sizes.values())), key=lambda n: (uses[n], -sizes[n]))
         if name not in mentioned and not equality.names & values.keys():
             values[name] = solved_for(name, equality)

@@ -69,7 +69,7 @@ def _clique_tree(matrix: PolyMatrix, cliques: list[Clique]) -> tuple[list[Clique
         ]
         for many in (False, True)
     )
-    users: dict[int | str, list[int]] = {}
+    users: dict[object, list[int]] = {}  # by row and by variable
     for number, clique in enumerate(cliques):
         for key in (*clique, *own[number]):
             users.setdefault(key, []).append(number)

@@ -26,7 +26,7 @@ def _without_parameter_equalities(rewritten: Rewritten) -> Rewritten:
         equality, *rest = rewritten.form.parameter_equalities
         rewritten = rewritten.then(replace(rewritten.form, parameter_equalities=tuple(rest)))
         if equality.degree:
-            name = max(sorted(equality.names), key=lambda name: abs(equality.terms[(name,)]))
+            name = max(sorted(equality.names), key=lambda name: abs(float(equality.terms[(name,)])))
             rewritten = rewritten.substituted({name: solved_for(name, equality)})
         elif equality.terms:
             raise Error("require: the equalities on the parameters contradict each other")

@@ -165,8 +165,9 @@ def refuse_size(sketch: Outline, entries: int, largest: int) -> None:
     if entries > limits.PROGRAM_ENTRIES or not limits.fits_in_memory(needed):
         cause = "the limit" if entries > limits.PROGRAM_ENTRIES else "the free memory"
         raise TooLarge(
-            f"the program of order {limits.amount(max(sketch.orders))} is too large for {cause}: its largest block has "
-            f"{limits.amount(largest)} rows, and its {limits.amount(entries)} entries need {limits.amount(needed >> 20)} MB"
+            f"the program of order {limits.amount(max(sketch.orders))} is too large for {cause}: its largest block "
+            f"has {limits.amount(largest)} rows, and its {limits.amount(entries)} entries need "
+            f"{limits.amount(needed >> 20)} MB"
         )
 
 

@@ -60,7 +60,7 @@ class Form:
         """The size below which differences in the objective count as absolute, not relative."""
         matrices = (self.objective,) if self.objective else self.requirements
         entries = (entry for matrix in matrices for entry in matrix.entries.values())
-        return min(1.0, float(max((abs(c) for e in entries for m, c in e.terms.items() if m), default=1)))
+        return min(1.0, float(max((abs(float(c)) for e in entries for m, c in e.terms.items() if m), default=1)))
 
     @property
     def is_constrained(self) -> bool:

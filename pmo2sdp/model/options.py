@@ -101,6 +101,7 @@ class Settings:
     solver: str = "auto"
     tol: float = DEFAULT_TOLERANCE
     time_limit: float | None = None
+    precise: bool = False  # go on to full accuracy after the gap has closed, as a certificate deserves
 
     @staticmethod
     def checked(solver: Any = "auto", tol: Any = DEFAULT_TOLERANCE, time_limit: Any = None) -> Settings:

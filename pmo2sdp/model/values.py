@@ -7,7 +7,7 @@ from typing import Any
 from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.parser import Parser
-from pmo2sdp.algebra.polynomial import ZERO, Polynomial, Relation, constant, rational
+from pmo2sdp.algebra.polynomial import ZERO, Polynomial, Relation, checked_size, constant, magnitude, rational
 from pmo2sdp.algebra.symbolic import from_sympy, is_sympy, relations_from_sympy
 from pmo2sdp.errors import Error, TooLarge, excerpt, located
 
@@ -82,8 +82,8 @@ def _mirrors(entry: Polynomial, mirror: Polynomial, typed: bool) -> bool:
     """Text must match exactly; computed matrices such as A @ A.T may differ by floating-point rounding."""
     if entry.terms == mirror.terms or typed:
         return entry.terms == mirror.terms
-    largest = max(map(abs, entry.terms.values()), default=0)
-    return all(abs(c) * 10**14 <= largest for c in entry.minus(mirror).terms.values())
+    largest = max(map(magnitude, entry.terms.values()), default=0)
+    return all(magnitude(c) * 10**14 <= largest for c in entry.minus(mirror).terms.values())
 
 
 def _squared(rows: list[list[Any]]) -> list[list[Any]]:
@@ -135,6 +135,6 @@ def _within_limits(matrix: PolyMatrix) -> PolyMatrix:
     limits.require_at_most(matrix.degree, limits.DEGREE, "the degree")
     for entry in matrix.entries.values():
         for c in entry.terms.values():
-            if abs(c.numerator.bit_length() - c.denominator.bit_length()) > 498:
+            if abs(checked_size(c).numerator.bit_length() - c.denominator.bit_length()) > 498:
                 raise TooLarge(f"a coefficient's size is past the limit of {limits.MAGNITUDE:g} or its reciprocal")
     return matrix

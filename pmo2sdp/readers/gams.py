@@ -159,7 +159,7 @@ def _assign(model: _Model, name: str, suffix: str, text: str) -> None:
     value = None
     if (suffix, text.lower().replace(" ", "")) not in (("lo", "-inf"), ("up", "inf"), ("up", "+inf")):
         number = model.parser.polynomial(text)
-        if number.degree or abs(number.constant) > 1e150:
+        if number.degree or poly.magnitude(number.constant) > 1e150:
             raise Error(f"{name}.{suffix} must be a number of ordinary size")
         value = number.constant
     if suffix in ("lo", "fx"):

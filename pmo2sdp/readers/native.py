@@ -52,7 +52,7 @@ def _repaired(text: str) -> str:
 
 
 def _parse_quickly(text: str) -> dict[str, Any] | None:
-    """Large files are mostly arrays of strings, which JSON reads many times as fast. None if this is not such a file."""
+    """Large files are mostly arrays of strings, which JSON reads many times as fast. None for any other file."""
     import json
 
     table = {}
