@@ -54,7 +54,7 @@ def _read_bytes(path: FilePath, limit: int) -> bytes:
 
 def _decode(data: bytes) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:64]:
+    if not encodings and 4 * data[:64].count(0) > len(data[:64]):
         encodings = ["utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         with suppress(UnicodeDecodeError):
@@ -111,7 +111,7 @@ def read_record(path: FilePath, kind: str, version: int) -> dict[str, Any]:
     if not isinstance(record, dict) or record.get("format") != f"pmo2sdp-{kind}":
         raise Error(f"this is not a pmo2sdp {kind}")
     if record.get("version") != version:
-        found = excerpt(record.get("version"))
+        found = excerpt(repr(record.get("version")))
         raise Error(f"the {kind} has format version {found} and this pmo2sdp reads version {version}; upgrade it")
     return record
 

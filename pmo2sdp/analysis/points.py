@@ -104,7 +104,7 @@ class PointSet:
             equalities = slice(len(self.form.inequalities), None)
             violation[equalities] = abs(violation[equalities])
             # A float can come no nearer to a constraint than its slope times the spacing of floats.
-            spacing = 2e-14 * np.bincount(terms.matrix, abs(terms.term_values(x)), len(terms.sizes))
+            spacing = 2e-15 * np.bincount(terms.matrix, abs(terms.term_values(x)), len(terms.sizes))
             if (violation > self._allowed + np.minimum(spacing, self.tol)).any():
                 return None
             values, vectors = self._spectrum(x)

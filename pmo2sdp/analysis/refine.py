@@ -140,7 +140,7 @@ def restored(problem: SmoothProblem, u: Array) -> Array:
         if not worst < 0.9 * least:
             break
         best, least = u, worst
-        if worst < 1e-14:
+        if worst < 1e-16:
             break
         parts = [(problem.jacobian(terms, units, u), terms.sizes.sum()) for _, terms, units in sets]
         rows = sparse.vstack([sparse.csr_array((v, (i, j)), shape=(n, len(u))) for (i, j, v), n in parts], format="csr")

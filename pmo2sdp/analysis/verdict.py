@@ -99,7 +99,8 @@ def _meaning(status: str, form: Form, solved: Solved | None) -> str:
         return "A feasible point meets the bound, so it is a global optimum." + boxless("the bound")
     if status == "bound" and form.requirements and solved:
         if solved.charge > 0:
-            return f"These parameters give this objective, and satisfy require to the solver's tolerance of {solved.charge:.0e}."
+            within = f"to within {solved.charge:.1e}, the solver's tolerance"
+            return f"These parameters give this objective, and satisfy require {within}."
         return "These parameters satisfy require and give this objective." + boxless("that")
     if status == "bound":
         return "The bound holds, but no feasible point that we found meets it." + boxless("the bound")

@@ -38,8 +38,10 @@ def number(text: str) -> Fraction:
 
 
 def index(value: Any, end: int) -> int:
-    require(type(value) is int and 0 <= value < end, "an index is out of range")
-    return int(value)
+    if type(value) is not int:
+        raise ValueError("an index is not a whole number")
+    require(0 <= value < end, "an index is out of range")
+    return value
 
 
 def monomial(names: list[str]) -> Monomial:

@@ -83,7 +83,7 @@ def read(table: dict[str, Any]) -> Problem:
             raise Error(f"the key '{key}' is given twice")
         _check_nesting(value, key)
         given[key] = value
-    if (version := given.pop("version", VERSION)) != VERSION:
+    if str(version := given.pop("version", VERSION)).strip() != str(VERSION):
         raise Error(f"the file has format version {excerpt(version)} and this pmo2sdp reads version {VERSION}")
     return Problem(**{key: value for key, value in given.items() if value is not None})
 
