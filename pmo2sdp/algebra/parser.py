@@ -54,7 +54,7 @@ class Parser:
     def _parse(self, text: str, comparisons: bool) -> tuple[list[Polynomial], list[str]]:
         plain = text if text.isascii() else text.translate(_PLAIN_SIGNS)
         self._tokens, self._at = [*_TOKEN.findall(plain), "", ""], 0
-        self._work = max(0, self._work - len(text))  # long texts earn a larger budget
+        self._work -= len(text)  # long texts earn a larger budget
         try:
             sides, signs = [self._sum(0)], []
             while comparisons and self._tokens[self._at] in _COMPARISONS:

@@ -14,7 +14,7 @@ import numpy as np
 from pmo2sdp.algebra.matrix import PolyMatrix, block_diagonal
 from pmo2sdp.algebra.polynomial import ONE, Polynomial, constant, squared_norm
 from pmo2sdp.analysis.evidence import Solved
-from pmo2sdp.analysis.minimisers import Extraction
+from pmo2sdp.analysis.minimisers import FEW_VARIABLES, Extraction
 from pmo2sdp.analysis.points import Point, PointSet
 from pmo2sdp.analysis.rays import find_ray
 from pmo2sdp.deadline import Deadline
@@ -64,6 +64,10 @@ class Findings:
         wanted = [solved, *bounds[-1:], *[one for one in bounds if one.rigorous][-1:]]
         wanted += [one for one in known if one.outcome == "no_bound"][-1:]
         self.solved = [one for one in known if one in wanted or one.outcome == "infeasible"]
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.form.variables) <= FEW_VARIABLES
 
     @property
     def value(self) -> float:

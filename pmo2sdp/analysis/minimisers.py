@@ -19,7 +19,7 @@ from pmo2sdp.analysis.starts import moment_starts
 from pmo2sdp.arrays import Array
 from pmo2sdp.deadline import Deadline
 
-_SMALL = 40  # variables; up to here a local solve is so cheap that many starts cost nothing
+FEW_VARIABLES = 40  # up to here a local solve is so cheap that many starts cost nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Extraction:
 
     def search(self, points: PointSet, deadline: Deadline, starting: Deadline) -> None:
         """Refine the atoms, and then starts from low moments until a point meets the bound or `starting` passes."""
-        is_small = len(points.form.variables) <= _SMALL
+        is_small = len(points.form.variables) <= FEW_VARIABLES
 
         def is_met() -> bool:
             return points.value < np.inf and points.value - points.slack(points.value) <= self.solved.bound

@@ -41,7 +41,7 @@ def look_further(findings: Findings, deadline: Deadline) -> None:
     is_close_call = findings.status == "verified" and best is not None and best.bound < 0
     if best is not None and best.rigorous and not is_close_call and (findings.is_settled or findings.feasible_points()):
         return
-    findings.search_at_random(6 if len(findings.form.variables) <= 40 else 0, deadline, patience=1.0)
+    findings.search_at_random(6 if findings.is_small else 0, deadline, patience=1.0)
     if not findings.form.requirements and not findings.form.minimisation.float_bounds.complete:
         findings.search_for_ray(condition(as_minimisation(findings.form)), deadline)
 

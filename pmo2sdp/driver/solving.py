@@ -92,18 +92,15 @@ class Session:
         """`suffices` sees every solution. `start` guesses the moments, and `margin` tightens the requirements."""
         shift = margin * self.judge.margin_direction if margin else None
         best = self.judge(ConicSolution.empty(self.judge.program, "none", "failed"))
-        for attempt in attempts(
-            self.presolved.program, self.settings.solver, self.judge.form.is_delicate, deadline.remaining()
-        ):
+        program, is_delicate = self.presolved.program, self.judge.form.is_delicate
+        for attempt in attempts(program, self.settings.solver, is_delicate, deadline.remaining()):
             began, reference = time.monotonic(), (time.monotonic(), np.inf)
             for solution in self.solutions(attempt, deadline.within(attempt.seconds), shift, start):
                 solved = self.judge(solution, margin)
                 best = max(solved, best, key=_merit)
                 log.info("%s, %.0f s: bound %.7g", solution.solver, time.monotonic() - began, solved.bound)
-                if suffices(solved) or (
-                    solved.outcome in ("infeasible", "no_bound") and _merit(solved) >= _merit(best)
-                ):
-                    return max(solved, best, key=_merit)
+                if suffices(solved) or best.outcome in ("infeasible", "no_bound"):
+                    return best
                 if self.is_accurate(solved, 0.2 if solution.solver == "scs" else 0.7):
                     return best
                 now, error = time.monotonic(), min(uncertainty(solved), 1e9 * max(solved.accuracy.values(), default=1))

@@ -33,10 +33,9 @@ def take_step(
 
     def search(solved: Solved) -> None:
         searched.append(solved)
-        searching_before = findings.seconds["analyze"]
+        # In a hurry, searching may take about as long as all the other work has.
+        patience = 0.05 + findings.seconds["solve"] + findings.seconds["compile"] - findings.seconds["analyze"]
         with findings.timing("analyze"):
-            # In a hurry, searching may take about as long as solving has.
-            patience = 0.05 + findings.seconds["solve"] + findings.seconds["compile"] - searching_before
             findings.search_near(solved, deadline, max(patience, 0.02) if hasty else np.inf)
 
     def suffices(solved: Solved) -> bool:
@@ -61,7 +60,7 @@ def take_step(
         if solved.parameters and findings.form.objective is not None and solved.outcome == "bound":
             solved = _with_margin(session, solved, solving)
             findings.record(solved)
-    if solved not in searched and not (hasty and findings.is_settled and len(findings.form.variables) > 40):
+    if solved not in searched and not (hasty and findings.is_settled and not findings.is_small):
         search(solved)
     findings.steps.append(step_of(findings, solved, time.perf_counter() - began + relaxation._seconds))
     return solved

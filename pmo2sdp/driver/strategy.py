@@ -23,7 +23,6 @@ from pmo2sdp.model.form import Rewritten
 from pmo2sdp.model.moment_map import Goal, MomentMap
 from pmo2sdp.model.options import Options, Settings
 
-_FEW_VARIABLES = 40  # up to here a local solve from a random start is cheap
 _MANY_CLIQUES = 12  # from here, raising the order in some cliques can save much
 _IDLE_STEPS = 3
 
@@ -58,7 +57,7 @@ def _first_points(findings: Findings, deadline: Deadline) -> None:
     if form.start:
         start = [form.start.get(name, x) for name, x in zip(form.variables, smooth.centre, strict=False)]
         findings.points.refine(np.array(start), deadline)
-    if len(form.variables) <= _FEW_VARIABLES and (smooth.high - smooth.low).max(initial=0) > 10:
+    if findings.is_small and (smooth.high - smooth.low).max(initial=0) > 10:
         findings.search_at_random(4, deadline, patience=0.1)
     if not form.requirements and not smooth.is_boxed.all():
         findings.search_at_random(2, deadline, patience=1.0)
@@ -93,7 +92,7 @@ def _try(entry: Entry, relaxation: Relaxation, agenda: Agenda, findings: Finding
         return True
     if solved.outcome in ("bound", "no_bound"):
         agenda.solved.append(entry.candidate)
-    if len(findings.form.variables) <= _FEW_VARIABLES or not findings.feasible_points():
+    if findings.is_small or not findings.feasible_points():
         with findings.timing("analyze"):
             findings.search_at_random(8, deadline, patience=0.02 + 0.2 * findings.steps[-1]["seconds"])
     if solved.outcome == "no_bound" and not findings.feasible_points() and not findings.form.requirements:
