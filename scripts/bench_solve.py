@@ -7,7 +7,7 @@ from pathlib import Path
 import families
 from common import PAPER, header, machine, row, run, timed
 
-PATIENCE = 240  # seconds; a run that is stopped then makes the mean an underestimate
+PATIENCE = 150  # seconds; a run that is stopped then makes the mean an underestimate
 
 
 def compare(problem, flags, folder):
