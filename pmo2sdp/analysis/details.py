@@ -150,8 +150,7 @@ class Details:
         for direction, multiplier in zip(goal.matrices[1:], multipliers.tolist(), strict=False):
             target = target.plus(direction.scaled(-decimal(repr(multiplier))))
         squares = [self._square(members) for members in groups(self.solved.moments.blocks.weight)]
-        sign = self.solved.moments.rewritten.original.sign * (-1 if goal.form.requirements else 1)
-        bound = self.check.value * (sign if self.solved.moments.rewritten.original.objective else 1)
+        bound = self.check.value * self.solved.moments.rewritten.original.bound_sign
         residual = float(abs(self.check.residual).max(initial=0))
         return Decomposition(
             self._rows(target), [s for s in squares if s.factor], self._equality_terms(), bound, residual

@@ -74,7 +74,7 @@ def _on_requirements(findings: Findings, best: Solved | None) -> dict[str, Any]:
     if best is None:
         return {}
     parameters = best.moments.rewritten.restore(best.parameters, form.parameters)
-    bound = best.bound if form.objective is None else -form.sign * best.bound
+    bound = form.bound_sign * best.bound
     return {"bound": bound + 0.0, "parameters": {name: float(value) for name, value in parameters.items()}}
 
 

@@ -53,11 +53,10 @@ def with_certificate(
 def _best_certificate(solved: Solved, settings: Settings, deadline: Deadline) -> Certificate | None:
     """The first that is nearly as strong as the solution, or else the strongest."""
     form = solved.moments.rewritten.original
-    sign = -form.sign if form.requirements else form.sign
     wanted = solved.bound - 0.5 * settings.tol * max(form.scale, abs(solved.bound))
     best, strongest = None, -math.inf
     for certificate in _certificates(solved, settings, deadline):
-        strength = sign * float(Fraction(certificate["bound"]))
+        strength = form.bound_sign * float(Fraction(certificate["bound"]))
         if strength >= wanted or solved.outcome == "infeasible" or form.objective is None:
             return certificate
         if strength > strongest:

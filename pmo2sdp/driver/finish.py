@@ -22,14 +22,13 @@ from pmo2sdp.model.result import Result
 def step_of(findings: Findings, solved: Solved, seconds: float) -> dict[str, Any]:
     """An entry of the report's `steps`."""
     form, summary = findings.form, solved.moments.summary
-    sign = 1 if form.objective is None else form.sign * (-1 if form.requirements else 1)
     return {
         "relaxation": {
             key: value for key, value in summary.items() if key not in ("cliques", "blocks", "orders", "basis_sizes")
         },
         "solver": solved.solution.solver,
         "outcome": solved.outcome,
-        "bound": sign * solved.bound if solved.outcome == "bound" else None,
+        "bound": form.bound_sign * solved.bound if solved.outcome == "bound" else None,
         "value": form.sign * findings.value if findings.feasible_points() else None,
         "seconds": seconds,
     }

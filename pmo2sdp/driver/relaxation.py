@@ -53,7 +53,7 @@ class Relaxation:
         require_writable(target)
         log.info("writing %s", target)
         exported, layout = formats.export(self._decomposed.program, form)
-        negated = problem.objective is not None and (problem.sense == "max") != bool(problem.requirements)
+        negated = problem.bound_sign < 0
         meaning = "the margin of the requirements" if problem.objective is None else "the bound"
         meaning = f"the negative of {meaning}" if negated else meaning
         comments = [

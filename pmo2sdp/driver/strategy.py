@@ -34,7 +34,7 @@ def search(findings: Findings, chosen: Options, settings: Settings, deadline: De
         agenda = Agenda(Ladder(_conditioned(findings), chosen), deadline)
     idle = 0
     # No point can show that parameters are the best, so for them we stop when stronger relaxations stop gaining.
-    has_parameter_objective = bool(findings.form.requirements) and findings.form.objective is not None
+    has_parameter_objective = findings.form.has_parameter_objective
     while not findings.is_settled and not (has_parameter_objective and idle >= _IDLE_STEPS):
         with findings.timing("compile"):
             if (found := agenda.next()) is None:

@@ -35,6 +35,17 @@ class Form:
         """The factor that turns the objective into one to minimise."""
         return 1 if self.sense == "min" else -1
 
+    @property
+    def has_parameter_objective(self) -> bool:
+        return bool(self.requirements) and self.objective is not None
+
+    @property
+    def bound_sign(self) -> int:
+        """The factor between a relaxation's value and the user's bound, or their margin if there is no objective."""
+        if self.objective is None:
+            return 1
+        return -self.sign if self.requirements else self.sign
+
     @cached_property
     def minimisation(self) -> Form:
         """The same problem as the least smallest eigenvalue. The other pairing takes one more variable, the last."""
