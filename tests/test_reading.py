@@ -197,6 +197,61 @@ def test_outside_the_gams_subset(old, new, words, save, refusal):
     assert all(word in message for word in words), message
 
 
+def gams_with(lines):
+    return "\n".join(
+        ["Variables x, obj; Equations e;", "e.. obj =E= x;", *lines, "Model m / all /;", "Solve m using NLP max obj;"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("lines", "high"),
+    [
+        (["$ifthen not set WIDE", "x.up = 1;", "$else", "x.up = 100;", "$endif"], 1),
+        (["$set WIDE", "$ifThen not set wide", "x.up = 1;", "$else", "x.up = 100;", "$endIf"], 100),
+        (
+            [
+                "$set N b",
+                "$ifthen %N% == a",
+                "x.up = 1;",
+                "$elseif %N% == b",
+                "x.up = 2;",
+                "$else",
+                "x.up = 3;",
+                "$endif",
+            ],
+            2,
+        ),
+        (["x.up = 4;", "$ifthen set A", "$ifthen not set B", "x.up = 5;", "$endif", "$include a.gms", "$endif"], 4),
+        (["x.up = 4;", "$if set A x.up = 6;"], 4),
+        (["x.up = 4;", "$if not set A x.up = 6;"], 6),
+        (["x.up = 4;", "$if set A", "x.up = 6;"], 4),
+        (["$if not set TOP $set TOP 7", "x.up = %TOP%;"], 7),
+        (["$set A yes", "x.up = 4;", "$ifi %A% == YES x.up = 8;", "$if %A% == YES x.up = 9;"], 8),
+        (["x.up = 4;", "$if exist options.txt m.optfile = 1;"], 4),
+    ],
+)
+def test_gams_conditionals_are_honoured(lines, high, save):
+    expected = pmo.Problem(maximize="x", subject_to=[f"x <= {high}"])
+    assert meaning(pmo.load(save(gams_with(lines), "a.gms"))) == meaning(expected)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["$ifthen exist wide.txt", "x.up = 100;", "$endif"], ["line 4", "$ifthen on line 3"]),
+        (["$ife 2>1 x.up = 100;"], ["$ife on line 3"]),
+        (["$if exist more.gms $include more.gms"], ["$if on line 3"]),
+        (["$if exist a.txt $set A 1", "$if set A x.up = 1;"], ["$if on line 4"]),
+        (["$if not set A $goto skip", "x.up = 1;", "$label skip"], ["line 3", "$goto"]),
+        (["$ifthen set A"], ["line 3", "$endif"]),
+        (["$else"], ["line 3", "$ifthen"]),
+    ],
+)
+def test_gams_conditionals_that_we_cannot_decide(lines, words, save, refusal):
+    message = refusal("solve", save(gams_with(lines), "a.gms"))
+    assert all(word in message for word in words), message
+
+
 def test_every_fixture_loads():
     paths = list(FIXTURES.glob("*/*.toml"))
     assert {path.stem for path in paths} >= set(EXPECTED["optima"])

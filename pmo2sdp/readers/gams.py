@@ -13,6 +13,7 @@ from pmo2sdp.algebra.polynomial import Polynomial, Rational, Relation
 from pmo2sdp.errors import Error, excerpt, located, suggestion
 from pmo2sdp.files import straighten_quotes
 from pmo2sdp.model.problem import Problem
+from pmo2sdp.readers.gams_directives import compiled_lines
 
 _WORD = r"[^\W\d]\w*"
 _DECLARATION = re.compile(rf"(?is)(?:({_WORD})\s+)?(variables?|equations?)\b(?!\s*\.)(.*)")
@@ -21,8 +22,6 @@ _ASSIGNMENT = re.compile(rf"(?s)({_WORD})\s*\.\s*(\w+)\s*=(.*)")
 _MODEL = re.compile(rf"(?is)models?\s+({_WORD})[^/]*/([^/]*)/\s*")
 _SENSE = re.compile(rf"(?i)\b(min|max)(?:imi[zs]ing|imi[zs]e)?\s+({_WORD})")
 _SIGNS = {"free": (None, None), "positive": (0, None), "nonnegative": (0, None), "negative": (None, 0)}
-# Convert ends its output with hooks for the user's own files, which are inert unless a flag names one.
-_INCLUDE = re.compile(r"(?i)\$\s*(bat|lib|sys)?include\b")
 
 
 class _CaseBlindNames(Names):
@@ -80,13 +79,7 @@ def read(text: str) -> Problem:
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
-    kept, in_text = [], False
-    for number, line in enumerate(straighten_quotes(text).split("\n"), 1):
-        directive = line.lower().replace(" ", "") if line.startswith("$") else ""
-        if not in_text and _INCLUDE.match(line):
-            raise Error(f"line {number}: $include is not supported; paste the included text in")
-        in_text = directive.startswith("$ontext") or (in_text and not directive.startswith("$offtext"))
-        kept.append("" if in_text or line.startswith(("*", "$")) else re.sub(r"'[^']*'|\"[^\"]*\"", " ", line))
+    kept = [re.sub(r"'[^']*'|\"[^\"]*\"", " ", line) for line in compiled_lines(straighten_quotes(text))]
     line_number = 1
     for piece in "\n".join(kept).split(";"):
         if statement := piece.lstrip():
