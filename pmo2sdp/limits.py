@@ -19,6 +19,8 @@ VARIABLES = 1_000_000
 MATRIX_ROWS = 100_000
 PROGRAM_VARIABLES = 50_000_000
 PROGRAM_ENTRIES = 400_000_000
+CHECKER_STEPS = 2_000_000  # operations on short fractions, a few seconds
+CHECKER_STEPS_PER_BYTE = 30  # more, for each byte of the certificate
 BYTES_PER_ENTRY = 90  # peak use of the assembler
 
 

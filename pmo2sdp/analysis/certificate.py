@@ -150,7 +150,7 @@ def _finish(certificate: Certificate, solved: Solved) -> bool:
         remainder, box = proof.remainder_of(certificate)
         certificate["squares"] += _absorb(remainder, box)
         shortfall = proof.shortfall(remainder, box)
-        if shortfall == math.inf:
+        if shortfall == proof.INFINITY:
             return False
         if shortfall > 0 and certificate["claim"] == "infeasible":
             certificate["bound"] = ratio(1 - _rounded_up(shortfall, 1))
@@ -173,11 +173,13 @@ def _absorb(remainder: proof.Remainder, box: proof.Box) -> list[dict[str, Any]]:
     """Take each term r * a * b that the box cannot bound into a square (a +- b)^2 * |r| / 2."""
 
     def is_boxed(monomial: Monomial) -> bool:
-        return all(-math.inf < box.get(name, proof.LINE)[0] and box[name][1] < math.inf for name in monomial)
+        return all(
+            box.get(name, proof.LINE)[0] > -proof.INFINITY and box[name][1] < proof.INFINITY for name in monomial
+        )
 
     def room(node: tuple[Monomial, int]) -> Any:
         square = tuple(sorted(node[0] * 2))
-        return math.inf if is_boxed(square) else remainder.get((node[1], node[1]), {}).get(square, 0)
+        return proof.INFINITY if is_boxed(square) else remainder.get((node[1], node[1]), {}).get(square, 0)
 
     squares = []
     for (i, j), terms in list(remainder.items()):

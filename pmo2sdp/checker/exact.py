@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -10,15 +9,18 @@ from fractions import Fraction
 from typing import Any
 
 from pmo2sdp import limits
+from pmo2sdp.checker.arithmetic import INFINITY, Number, greatest, inverse, least, plus, power, spend, times, total
 
 Monomial = tuple[str, ...]  # sorted names, repeated
 Poly = dict[Monomial, Fraction]  # without zeros
 Matrix = tuple[int, dict[tuple[int, int], Poly]]  # the size, and the upper triangle without zeros
-Interval = tuple[Any, Any]  # fractions; the only floats are the two infinities
+Interval = tuple[Number, Number]
 Box = dict[str, Interval]
 
-LINE: Interval = (-math.inf, math.inf)
+LINE: Interval = (-INFINITY, INFINITY)
 ONE: Poly = {(): Fraction(1)}
+
+_NAMES_PER_STEP = 16  # that sorting or hashing a monomial gets through
 
 
 class Invalid(Exception):
@@ -63,37 +65,39 @@ def matrix(record: dict[str, Any]) -> Matrix:
     return size, {place: entry for place, entry in entries.items() if entry}
 
 
-def scalar(entry: Poly, size: int = 1) -> Matrix:
-    return size, {(i, i): entry for i in range(size) if entry}
+def scalar(entry: Poly) -> Matrix:
+    return 1, {(0, 0): entry} if entry else {}
 
 
 def entry(of: Matrix, i: int, j: int) -> Poly:
     return of[1].get((min(i, j), max(i, j)), {})
 
 
+def add_term(p: Poly, key: Monomial, value: Fraction) -> None:
+    """In place, which can leave a zero."""
+    spend(1 + len(key) // _NAMES_PER_STEP)
+    p[key] = plus(p[key], value) if key in p else value
+
+
 def add(parts: Iterable[Poly]) -> Poly:
-    total: Poly = {}
+    result: Poly = {}
     for part in parts:
         for key, value in part.items():
-            total[key] = total[key] + value if key in total else value
-    return {key: value for key, value in total.items() if value}
+            add_term(result, key, value)
+    return {key: value for key, value in result.items() if value}
 
 
 def scale(factor: Fraction | int, p: Poly) -> Poly:
-    return {key: factor * value for key, value in p.items() if factor}
+    return {key: times(value, factor) for key, value in p.items() if factor}
 
 
 def multiply(p: Poly, q: Poly) -> Poly:
     limits.require_at_most(len(p) * len(q), limits.EXPANSION_WORK, "the number of terms in a product")
-    return add({tuple(sorted(a + b)): c * d for b, d in q.items()} for a, c in p.items())
+    return add({tuple(sorted(a + b)): times(c, d) for b, d in q.items()} for a, c in p.items())
 
 
 def substitute(p: Poly, values: dict[str, Poly]) -> Poly:
-    parts, work = [], 0
-    for key in p:
-        counts = Counter(name for name in key if name in values).items()
-        work += len(key) * math.prod(math.comb(len(values[name]) + count, count) for name, count in counts)
-    limits.require_at_most(work, 10 * limits.EXPANSION_WORK, "the work of a substitution")
+    parts = []
     for key, value in p.items():
         part = {tuple(name for name in key if name not in values): value}
         for name in key:
@@ -108,28 +112,29 @@ def mapped(of: Matrix, change: Any) -> Matrix:
 
 def direction(of: Matrix) -> tuple[int, frozenset[Any]]:
     """A key that exactly the positive multiples of a matrix share."""
-    largest = max((abs(value) for p in of[1].values() for value in p.values()), default=1)
-    return of[0], frozenset((place, key, value / largest) for place, p in of[1].items() for key, value in p.items())
+    terms = [(place, key, value) for place, p in of[1].items() for key, value in p.items()]
+    spend(sum(1 + len(key) // _NAMES_PER_STEP for _, key, _ in terms))
+    unit = inverse(abs(min(terms)[2])) if terms else 1
+    return of[0], frozenset((place, key, *times(value, unit).as_integer_ratio()) for place, key, value in terms)
 
 
 def term_range(key: Monomial, value: Fraction, box: Box) -> Interval:
-    low: Any = value
-    high: Any = value
+    low = high = value
     for name, count in Counter(key).items():
         a, b = box.get(name, LINE)
-        ends = [a**count, b**count, *([0] if count % 2 == 0 and a < 0 < b else [])]
-        corners = [x * y if x and y else 0 for x in (low, high) for y in ends]
-        low, high = min(corners), max(corners)
+        ends = [power(a, count), power(b, count), *([0] if count % 2 == 0 and a < 0 < b else [])]
+        corners = [times(x, y) for x in ((low,) if low is high else (low, high)) for y in ends]
+        low, high = least(corners), greatest(corners)
     return low, high
 
 
-def maximum(p: Poly, box: Box) -> Any:
+def maximum(p: Poly, box: Box) -> Number:
     """A ceiling on p over the box: term by term, but exact for a x^2 + b x."""
-    total: Any = 0
-    rest = dict(p)
+    rest, tops = dict(p), []
     for name in [key[0] for key in p if len(key) == 1 and key * 2 in p]:
         a, b = rest.pop((name, name)), rest.pop((name,))
         low, high = box.get(name, LINE)
-        places = [min(max(-b / (2 * a), low), high)] if a < 0 else [low, high]
-        total += max(math.inf if abs(x) == math.inf else (a * x + b) * x for x in places)
-    return total + sum(term_range(key, value, box)[1] for key, value in rest.items())
+        vertex = times(-b, inverse(times(2, a)))
+        places = [least([greatest([vertex, low]), high])] if a < 0 else [low, high]
+        tops.append(greatest(times(plus(times(a, x), b), x) for x in places))
+    return total(tops + [term_range(key, value, box)[1] for key, value in rest.items()])

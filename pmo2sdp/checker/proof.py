@@ -6,6 +6,7 @@ and the remainder is not negative on the box.
 
 from __future__ import annotations
 
+import json
 import math
 from fractions import Fraction
 from operator import mul
@@ -13,6 +14,7 @@ from typing import Any
 
 from pmo2sdp import limits
 from pmo2sdp.checker import exact
+from pmo2sdp.checker.arithmetic import INFINITY, Number, Work, counting, greatest, plus, spend, steps_for, times
 from pmo2sdp.checker.exact import (
     LINE,
     ONE,
@@ -31,28 +33,33 @@ from pmo2sdp.checker.exact import (
 )
 from pmo2sdp.checker.steps import RULES, Facts
 
-__all__ = ["LINE", "Box", "Invalid", "Remainder", "check", "remainder_of", "shortfall", "statement"]
+__all__ = ["INFINITY", "LINE", "Box", "Invalid", "Remainder", "check", "remainder_of", "shortfall", "statement"]
 
 Certificate = dict[str, Any]
 Remainder = dict[tuple[int, int], Poly]  # the coefficient of v[i] * v[j], for i <= j
 
-_MOST_PRODUCTS = 10**8  # of two nodes
+_HALF = Fraction(1, 2)
+_INTEGER_PRODUCTS_PER_STEP = 20  # an inner product of whole numbers runs this much faster than fractions do
 
 
-def check(certificate: Certificate) -> None:
-    """Raises Invalid, or one of Python's own errors if the file has the wrong shape."""
-    require(shortfall(*remainder_of(certificate)) <= 0, "the identity leaves a remainder that can be negative")
+def check(certificate: Certificate) -> Work:
+    """Raises Invalid or TooLarge, or one of Python's own errors if the file has the wrong shape."""
+    size = len(json.dumps(certificate, separators=(",", ":")))
+    with counting(limits.CHECKER_STEPS + limits.CHECKER_STEPS_PER_BYTE * size) as work:
+        require(shortfall(*remainder_of(certificate)) <= 0, "the identity leaves a remainder that can be negative")
+    return work
 
 
-def shortfall(remainder: Remainder, box: Box) -> Any:
+def shortfall(remainder: Remainder, box: Box) -> Number:
     """A number s with remainder >= -s |v|^2 on the box, from |v[i] v[j]| <= (v[i]^2 + v[j]^2) / 2."""
-    rows: dict[int, Any] = {}
+    rows: dict[int, Number] = {}
     for (i, j), terms in remainder.items():
         for key, value in terms.items():
             low, high = exact.term_range(key, value, box)
+            charge = -low if i == j else times(greatest([-low, high]), _HALF)
             for row in {i, j}:
-                rows[row] = rows.get(row, 0) + (-low if i == j else max(-low, high) / Fraction(2))
-    return max([0, *rows.values()])
+                rows[row] = plus(rows.get(row, 0), charge)
+    return greatest([0, *rows.values()])
 
 
 def remainder_of(certificate: Certificate) -> tuple[Remainder, Box]:
@@ -62,18 +69,15 @@ def remainder_of(certificate: Certificate) -> tuple[Remainder, Box]:
     remainder, rows = _left_side(certificate, facts)
     constraints = [facts.recall(exact.matrix(record)) for record in certificate["constraints"]]
     equalities = [facts.recall_zero(exact.polynomial(terms)) for terms in certificate["equalities"]]
-    products = sum(len(square["nodes"]) ** 2 for square in certificate["squares"])
-    limits.require_at_most(products, _MOST_PRODUCTS, "the number of Gram entries")
     for square in certificate["squares"]:
         weight = (
             scalar(ONE) if square["constraint"] is None else constraints[index(square["constraint"], len(constraints))]
         )
-        _subtract_square(remainder, square, weight, rows)
+        _subtract_square(remainder, square, weight, rows, facts)
     for multiple in certificate["multiples"]:
-        product = multiply(
-            exact.polynomial(multiple["multiplier"]), equalities[index(multiple["equality"], len(equalities))]
-        )
-        _subtract(remainder, index(multiple["row"], rows), index(multiple["column"], rows), (), Fraction(1), product)
+        equality = equalities[index(multiple["equality"], len(equalities))]
+        product = multiply(facts.declared(exact.polynomial(multiple["multiplier"])), equality)
+        _add(remainder, index(multiple["row"], rows), index(multiple["column"], rows), (), Fraction(-1), product)
     return remainder, facts.box
 
 
@@ -89,17 +93,24 @@ def statement(problem: dict[str, Any]) -> dict[str, Any]:
     return parsed
 
 
+def _variables(certificate: Certificate) -> set[str]:
+    variables, parameters = (certificate["problem"][key] for key in ("variables", "parameters"))
+    if not all(isinstance(names, list) and all(type(n) is str for n in names) for names in (variables, parameters)):
+        raise ValueError("the variables or the parameters are not a list of names")
+    require(len({*variables, *parameters}) == len(variables) + len(parameters), "a name is declared twice")
+    require(certificate["parameters"].keys() == set(parameters), "the values are not those of the problem's parameters")
+    return set(variables)
+
+
 def _starting_facts(certificate: Certificate) -> Facts:
     problem, bound = statement(certificate["problem"]), exact.number(certificate["bound"])
-    names = set(certificate["problem"]["variables"])
+    names = _variables(certificate)
     require(
         bool(problem["requirements"]) == (certificate["claim"] == "requirements"), "the claim does not fit the problem"
     )
     if problem["requirements"]:
-        values = {
-            name: add([{(): exact.number(certificate["parameters"][name])}])
-            for name in certificate["problem"]["parameters"]
-        }
+        values = {name: add([{(): exact.number(text)}]) for name, text in certificate["parameters"].items()}
+        require(problem["objective"] is None or problem["objective"][0] == 1, "the objective is not 1 x 1")
         require(
             not any(exact.substitute(p, values) for p in problem["parameter_equalities"]),
             "the parameters break an equality",
@@ -110,13 +121,12 @@ def _starting_facts(certificate: Certificate) -> Facts:
             names, [mapped(target, lambda p: exact.substitute(p, values)) for target in problem["requirements"]]
         )
     else:
+        require(not certificate["parameters"] and not problem["parameter_equalities"], "parameters need requirements")
         facts = Facts(names, [mapped(problem["objective"], lambda p: scale(problem["sign"], p))])
         facts.wants_largest = problem["wants_largest"]
         facts.bound = {"bound": problem["sign"] * bound, "infeasible": None}[certificate["claim"]]
-    matrices = [*facts.targets, *problem["inequalities"], *map(scalar, problem["equalities"])]
-    require(
-        all(names.issuperset(key) for m in matrices for p in m[1].values() for key in p), "a variable is not declared"
-    )
+    for target in facts.targets:
+        mapped(target, facts.declared)
     for matrix in problem["inequalities"]:
         facts.assume(matrix)
     for equality in problem["equalities"]:
@@ -131,10 +141,10 @@ def _left_side(certificate: Certificate, facts: Facts) -> tuple[Remainder, int]:
     if certificate["claim"] == "infeasible":
         bound, facts.targets = exact.number(certificate["bound"]), [(facts.targets[0][0], {})]
         require(bound > 0, "a proof of infeasibility needs a positive bound")
-    limits.require_at_most(sum(size for size, _ in facts.targets), 10 * limits.MATRIX_ROWS, "the number of rows")
+    spend(sum(size for size, _ in facts.targets))
     for (size, entries), terms in zip(facts.targets, certificate["multipliers"], strict=True):
         entries = entries | {(i, i): add([entries.get((i, i), {}), {(): -bound}]) for i in range(size)}
-        multiplier = exact.polynomial(terms)
+        multiplier = facts.declared(exact.polynomial(terms))
         _require_positive(multiplier, (size, entries))
         for (i, j), p in entries.items():
             remainder[first + i, first + j] = scale(1 + (i != j), multiply(multiplier, p))
@@ -156,18 +166,18 @@ def _require_positive(multiplier: Poly, target: Matrix) -> None:
             require(at_origin >= 0 if i == j else at_origin == 0, "the claim does not plainly hold at the origin")
 
 
-def _subtract(remainder: Remainder, i: int, j: int, shift: exact.Monomial, factor: Fraction, p: Poly) -> None:
+def _add(remainder: Remainder, i: int, j: int, shift: exact.Monomial, factor: Fraction, p: Poly) -> None:
     terms = remainder.setdefault((min(i, j), max(i, j)), {})
     for key, value in p.items():
-        key = tuple(sorted(shift + key))
-        terms[key] = terms.get(key, 0) - factor * value
+        exact.add_term(terms, tuple(sorted(shift + key)), times(factor, value))
 
 
-def _subtract_square(remainder: Remainder, square: dict[str, Any], weight: Matrix, rows: int) -> None:
+def _subtract_square(remainder: Remainder, square: dict[str, Any], weight: Matrix, rows: int, facts: Facts) -> None:
     """Its Gram matrix is factor * diag(weights) * factor', which is PSD when no weight is negative."""
     nodes = [
         (exact.monomial(names), index(row, rows), index(inner, weight[0])) for names, row, inner in square["nodes"]
     ]
+    require(all(facts.names.issuperset(names) for names, _, _ in nodes), "a variable is not declared")
     weights, factor = [exact.number(text) for text in square["weights"]], square["factor"]
     require(all(value >= 0 for value in weights), "a Gram matrix is not positive semidefinite")
     require(
@@ -176,13 +186,15 @@ def _subtract_square(remainder: Remainder, square: dict[str, Any], weight: Matri
     require(all(type(value) is int for row in factor for value in row), "a factor holds more than whole numbers")
     common = 1
     for value in weights:
+        spend(steps_for(common.bit_length(), value.denominator.bit_length()))
         common = math.lcm(common, value.denominator)
-        limits.require_at_most(
-            common.bit_length(), 100 * limits.NUMBER_DIGITS, "the size of a common denominator in bits"
-        )
-    whole = [int(value * common) for value in weights]
+    whole = [times(value, common).numerator for value in weights]
+    factor_bits = max((value.bit_length() for row in factor for value in row), default=0)
+    gram_bits = 2 * factor_bits + max((value.bit_length() for value in whole), default=0)
+    inner_product = len(whole) * steps_for(gram_bits, factor_bits) // _INTEGER_PRODUCTS_PER_STEP
+    spend(math.comb(len(nodes) + 1, 2) * (inner_product + steps_for(gram_bits, common.bit_length())))
     for a, (left, i, s) in enumerate(nodes):
         weighted = list(map(mul, factor[a], whole))
         for b, (right, j, t) in enumerate(nodes[a:], a):
             if (p := entry(weight, s, t)) and (gram := sum(map(mul, weighted, factor[b]))):
-                _subtract(remainder, i, j, left + right, Fraction(gram * (1 + (a != b)), common), p)
+                _add(remainder, i, j, left + right, Fraction(-gram * (1 + (a != b)), common), p)

@@ -7,8 +7,8 @@ from fractions import Fraction
 from itertools import combinations_with_replacement
 from typing import Any
 
-from pmo2sdp import limits
 from pmo2sdp.checker import exact
+from pmo2sdp.checker.arithmetic import greatest, inverse, least, plus, power, spend, times
 from pmo2sdp.checker.exact import LINE, ONE, Box, Matrix, Poly, add, entry, mapped, multiply, require, scalar, scale
 
 Step = dict[str, Any]
@@ -25,8 +25,14 @@ class Facts:
         self.wants_largest = False  # the claim is on the target's largest eigenvalue
         self.assume(scalar(ONE))
 
+    def declared(self, p: Poly) -> Poly:
+        require(all(map(self.names.issuperset, p)), "a variable is not declared")
+        return p
+
     def assume(self, matrix: Matrix) -> None:
         """With the matrix come its quadratic forms at e_i and at e_i +- e_j."""
+        spend(1)
+        mapped(matrix, self.declared)
         self.known[exact.direction(matrix)] = matrix
         for (i, j), p in matrix[1].items() if matrix[0] > 1 else ():
             diagonal = [entry(matrix, i, i), entry(matrix, j, j)]
@@ -57,9 +63,11 @@ class Facts:
         return {exact.monomial([name]): Fraction(1)}
 
     def substitute(self, values: dict[str, Poly]) -> None:
+        require(self.names.issuperset(values), "a variable is not declared")
         known, self.known = self.known, {}
         for matrix in known.values():
             self.assume(mapped(matrix, lambda p: exact.substitute(p, values)))
+        spend(len(self.targets))
         self.targets = [mapped(target, lambda p: exact.substitute(p, values)) for target in self.targets]
 
 
@@ -67,6 +75,7 @@ def _epigraph(facts: Facts, step: Step) -> None:
     """t = the largest eigenvalue of the target."""
     require(facts.wants_largest, "an epigraph step needs a claim on the largest eigenvalue")
     t, (target,) = facts.fresh(step["variable"]), facts.targets
+    spend(target[0])
     above = mapped(target, lambda p: scale(-1, p))
     above[1].update({(i, i): add([t, entry(above, i, i)]) for i in range(target[0])})
     facts.assume(above)
@@ -76,9 +85,8 @@ def _epigraph(facts: Facts, step: Step) -> None:
 def _cutoff(facts: Facts, step: Step) -> None:
     """The point has an objective below the bound."""
     value = exact.number(step["value"])
-    require(
-        facts.bound is not None and value >= facts.bound and facts.targets[0][0] == 1, "a cutoff is below the bound"
-    )
+    require(facts.bound is not None and facts.targets[0][0] == 1, "a cutoff needs a bound on a 1 x 1 target")
+    require(plus(value, times(-1, facts.bound)) >= 0, "a cutoff is below the bound")
     facts.assume(scalar(add([{(): value}, scale(-1, entry(facts.targets[0], 0, 0))])))
 
 
@@ -89,13 +97,14 @@ def _bound(facts: Facts, step: Step) -> None:
     require(name in facts.names, "a bound is on an unknown variable")
     tops = {0: exact.maximum({key: c for key, c in p.items() if name not in key}, facts.box)}
     for key, c in p.items():
-        power, others = key.count(name), tuple(other for other in key if other != name)
-        for j in range(power + 1) if power else ():
-            share = c * side**power * math.comb(power, j) * value ** (power - j)
-            tops[j] = tops.get(j, 0) + exact.term_range(others, share, facts.box)[1]
-    require(max(tops.values()) <= 0 and min(tops.values()) < 0, "a bound on a variable does not follow")
+        degree, others = key.count(name), tuple(other for other in key if other != name)
+        for j in range(degree + 1) if degree else ():
+            share = times(times(c, side**degree * math.comb(degree, j)), power(value, degree - j))
+            tops[j] = plus(tops.get(j, 0), exact.term_range(others, share, facts.box)[1])
+    is_negative = all(top <= 0 for top in tops.values()) and any(top < 0 for top in tops.values())
+    require(is_negative, "a bound on a variable does not follow")
     low, high = facts.box.get(name, LINE)
-    facts.box[name] = (low, min(high, value)) if side > 0 else (max(low, -value), high)
+    facts.box[name] = (low, least([high, value])) if side > 0 else (greatest([low, -value]), high)
     facts.assume(scalar(add([{(): value}, {(name,): Fraction(-side)}])))
 
 
@@ -114,7 +123,7 @@ def _rescale(facts: Facts, step: Step) -> None:
         offset, factor = map(exact.number, numbers)
         require(factor > 0, "a scale is not positive")
         values[name] = add([{(): offset}, {(name,): factor}])
-        low, high = (end if abs(end) == math.inf else (end - offset) / factor for end in facts.box.get(name, LINE))
+        low, high = (times(plus(end, -offset), inverse(factor)) for end in facts.box.get(name, LINE))
         facts.box[name] = (low, high)
     facts.substitute(values)
 
@@ -136,6 +145,7 @@ def _scalarize(facts: Facts, step: Step) -> None:
     facts.assume_zero(add([scale(-1, ONE), *(multiply(p, p) for p in y)]))
     facts.wants_largest = False  # a bound on the smallest eigenvalue is one on the largest too
     for k, (size, entries) in enumerate(facts.targets):
+        spend(1)
         require(size <= len(y), "scalarize has too few variables")
         terms = (scale(1 + (i != j), multiply(p, multiply(y[i], y[j]))) for (i, j), p in entries.items())
         facts.targets[k] = scalar(add(terms)) if size > 1 else facts.targets[k]
@@ -148,14 +158,16 @@ def _split(facts: Facts, step: Step) -> None:
     """
     matrix, names = facts.recall(exact.matrix(step["matrix"])), iter(step["variables"])
     cliques = [sorted({exact.index(row, matrix[0]) for row in clique}) for clique in step["cliques"]]
-    limits.require_at_most(sum(len(clique) ** 2 for clique in cliques), 10**7, "the size of a split")
+    spend(sum(len(clique) ** 2 for clique in cliques))
     pieces = [{pair: entry(matrix, *pair) for pair in combinations_with_replacement(rows, 2)} for rows in cliques]
     require(set(matrix[1]) <= {pair for piece in pieces for pair in piece}, "the cliques of a split miss an entry")
     seen = set(cliques[0])
     for k in range(1, len(cliques)):
         parent = exact.index(step["parents"][k], k)
         overlap = [row for row in cliques[k] if row in seen]
-        require(set(overlap) <= set(cliques[parent]), "the cliques of a split do not form a clique tree")
+        require(
+            all((row, row) in pieces[parent] for row in overlap), "the cliques of a split do not form a clique tree"
+        )
         seen.update(cliques[k])
         for pair in combinations_with_replacement(overlap, 2):
             z = facts.fresh(next(names))

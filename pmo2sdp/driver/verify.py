@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 from pmo2sdp.checker import exact, proof
 from pmo2sdp.errors import Error, excerpt, located
 from pmo2sdp.files import FilePath, read_record
+from pmo2sdp.rounding import safe_float, safe_text
 
 if TYPE_CHECKING:
     from pmo2sdp.model.problem import Problem
 
 _VERSION = 1
+_DIGITS = 12
 _DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError, StopIteration)
 
 
@@ -57,20 +60,20 @@ def verify(certificate: FilePath, problem: Problem | FilePath | None = None) -> 
 
 
 def _accepted(record: dict[str, Any]) -> Verification:
-    problem, claim, bound = record["problem"], record["claim"], float(Fraction(record["bound"]))
+    problem, claim, bound = record["problem"], record["claim"], Fraction(record["bound"])
     if claim == "infeasible":
         return Verification(True, "No point is feasible.", claim)
-    if claim == "requirements":
-        message = "The requirements hold at every feasible point" + " for the certificate's parameters" * bool(
-            problem["parameters"]
-        )
-        if problem["objective"] is None:
-            return Verification(True, f"{message}.", claim, bound, record["bound"])
-        return Verification(True, f"{message}, which give the objective {bound:.12g}.", claim, bound, record["bound"])
-    side = "least" if problem["sense"] == "min" else "most"
-    return Verification(
-        True, f"The objective is at {side} {bound:.12g} at every feasible point.", claim, bound, record["bound"]
-    )
+    # A minimum is bounded from below by a proof, and from above by parameters that work.
+    side = -1 if (problem["sense"] == "min") == (claim == "bound") else 1
+    limit = f"at {'least' if side < 0 else 'most'} {safe_text(bound, side, _DIGITS)}"
+    if claim == "bound":
+        message = f"The objective is {limit} at every feasible point."
+    else:
+        whose = " for the certificate's parameters" if problem["parameters"] else ""
+        gain = "" if problem["objective"] is None else f", which make the objective {limit}"
+        message = f"The requirements hold at every feasible point{whose}{gain}."
+    rounded = safe_float(bound, side)
+    return Verification(True, message, claim, rounded if math.isfinite(rounded) else None, record["bound"])
 
 
 def _differences(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
