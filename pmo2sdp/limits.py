@@ -14,6 +14,7 @@ NESTING = 100
 DEGREE = 200
 NUMBER_DIGITS = 1000
 MAGNITUDE = 1e150
+TINY = 1e-300  # what a smaller coefficient, such as a rewrite can make, becomes as a float
 EXPANSION_WORK = 2_000_000  # products of two terms while multiplying out
 VARIABLES = 1_000_000
 MATRIX_ROWS = 100_000

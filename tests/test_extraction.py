@@ -6,11 +6,11 @@ from helpers import assert_checked_points, paper
 
 import pmo2sdp as pmo
 from pmo2sdp.algebra.monomials import all_monomials, values_at
-from pmo2sdp.analysis import refine
 from pmo2sdp.analysis.atoms import extract_atoms
-from pmo2sdp.analysis.points import PointSet
 from pmo2sdp.analysis.ranks import numerical_ranks
 from pmo2sdp.deadline import Deadline
+from pmo2sdp.local import refine
+from pmo2sdp.local.points import PointSet
 
 
 @pytest.mark.parametrize("noise", [0, 1e-7])

@@ -10,9 +10,10 @@ from helpers import EXPECTED, paper, run_id
 from scipy import sparse
 
 import pmo2sdp as pmo
-from pmo2sdp.analysis.evidence import Judge
+from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.backends import mosek_solver
 from pmo2sdp.backends.vectors import VectorForm
+from pmo2sdp.questions import question_of
 
 mosek = __import__("mosek") if os.environ.get("CI") else pytest.importorskip("mosek")
 
@@ -54,7 +55,8 @@ def test_the_task_that_we_build():
     form = VectorForm.of(relaxation._program, lower=True)
     task = mosek_solver.build_task(form)
     assert solve_in_its_place(task) * form.scale == pytest.approx(-1.25, abs=1e-5)
-    solved = Judge(relaxation._moments, relaxation._program)(mosek_solver.read_task(task, form))
+    question = question_of(relaxation._moments.rewritten.original, 1e-5)
+    solved = question.judge(Charging(relaxation._moments, relaxation._program), mosek_solver.read_task(task, form))
     assert solved.bound == pytest.approx(-1.25, abs=1e-4)
 
 

@@ -7,12 +7,14 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import Monomial, Polynomial, powers, simplest, total
+from pmo2sdp.algebra.polynomial import Monomial, Polynomial, as_float, powers, simplest, total
 
 Number = Any  # a rational or a float; floats also stand for the infinities
 Interval = tuple[Number, Number]
@@ -20,6 +22,8 @@ Box = dict[str, Interval]
 
 _INF = math.inf
 _LARGEST = 1e30
+_CANCELLATION = 1e-15  # of two terms in floats
+_CLEARLY_APART = 1e-13  # ends that cross by less may be one number, rounded twice
 _VISITS = 8  # of one inequality, since bounds can creep for ever
 
 
@@ -70,6 +74,8 @@ def propagate(bounds: Bounds, inequalities: Sequence[Polynomial], exact: bool) -
         for name, side, value in implied:
             low, high = bounds.box[name] if side > 0 else _mirrored(bounds.box[name])
             simple = len(parts[number]) <= 2 and visits[number] == 1
+            if low - value > _CLEARLY_APART * abs(low):  # the set is empty, and fixing the variable will show it
+                value, simple = low, True
             if not low <= value < high or (not simple and high - value < 0.02 * min(high - low, abs(high) + 1)):
                 continue
             bounds.box[name] = (low, value) if side > 0 else (-value, -low)
@@ -94,7 +100,7 @@ def _parts(inequality: Polynomial, exact: bool) -> list[_Part]:
     grouped: dict[Monomial, dict[Monomial, Number]] = {}
     for monomial, c in inequality.terms.items():
         key = monomial[:1] if len(monomial) == 2 and monomial[0] == monomial[1] else monomial
-        grouped.setdefault(key, {})[monomial] = c if exact else float(c)
+        grouped.setdefault(key, {})[monomial] = c if exact else as_float(c)
     return [_Part(terms, tuple(dict.fromkeys(key))) for key, terms in grouped.items()]
 
 
@@ -129,13 +135,21 @@ def _mirrored(span: Interval) -> Interval:
     return -span[1], -span[0]
 
 
+def _product(a: Number, b: Number) -> Number:
+    """Zero only if a factor is: a tiny number times an open end is an open end."""
+    if not a or not b:
+        return 0
+    sign = 1 if (a > 0) == (b > 0) else -1
+    return sign * _INF if _INF in (abs(a), abs(b)) else a * b or sign * limits.TINY
+
+
 def term_range(monomial: Monomial, coefficient: Number, box: Box) -> Interval:
     low = high = coefficient
     for name, count in powers(monomial):
-        ends = [end**count for end in box[name]]
+        ends = [reduce(_product, [end] * count) for end in box[name]]
         if count % 2 == 0 and box[name][0] < 0 < box[name][1]:
             ends.append(0)
-        corners = [a * b if a and b else 0 for a in (low, high) for b in ends]
+        corners = [_product(a, b) for a in (low, high) for b in ends]
         low, high = min(corners), max(corners)
     return low, high
 
@@ -149,7 +163,8 @@ def _top(part: _Part, box: Box) -> Number:
     low, high = box[name]
     vertex = -b / (2 * a if isinstance(a, float) else Fraction(2 * a))
     places = [min(max(vertex, low), high)] if a < 0 else [low, high]
-    return max(_INF if abs(x) == _INF else (a * x + b) * x for x in places)
+    rounding = _CANCELLATION if isinstance(a, float) else 0
+    return max(_INF if abs(x) == _INF else (a * x + b) * x + rounding * abs(b * x) for x in places)
 
 
 def is_positive_on(polynomial: Polynomial, box: Box) -> bool:
@@ -203,7 +218,7 @@ def _negative_beyond(value: Number, by_power: dict[int, Interval]) -> bool:
         top = 0
         for k, (low, high) in by_power.items():
             if k >= j and (weight := math.comb(k, j) * value ** (k - j)):
-                top += weight * (high if weight > 0 else low)
+                top += _product(weight, high if weight > 0 else low)
         if not top <= 0:
             return False
     return True

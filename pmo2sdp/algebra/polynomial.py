@@ -55,6 +55,20 @@ def magnitude(value: Rational) -> Rational:
     return -value if value < 0 else value
 
 
+def as_float(value: Rational) -> float:
+    """The nearest float, except that a tiny number keeps its sign: a term that became 0 could hide any behaviour."""
+    try:
+        found = value.numerator / value.denominator
+    except OverflowError:
+        raise TooLarge("a coefficient grows past the range of floats; state the problem in other units") from None
+    return found if abs(found) >= limits.TINY or not value else limits.TINY if value > 0 else -limits.TINY
+
+
+def logarithm(value: Rational, base: int) -> float:
+    """Of the magnitude, which may lie outside the range of floats."""
+    return math.log(abs(value.numerator), base) - math.log(value.denominator, base)
+
+
 def bit_size(value: Rational) -> int:
     return max(value.numerator.bit_length(), value.denominator.bit_length())
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.monomials import values_at
+from pmo2sdp.algebra.polynomial import as_float
 from pmo2sdp.arrays import Array, groups, offsets, owners, packed, ranges, square_places, triangle
 
 
@@ -40,7 +41,7 @@ class Terms:
         rows = np.zeros((len(monomials), degrees.max(initial=0)), np.int32)
         factors = np.fromiter(map(index.__getitem__, chain.from_iterable(monomials)), np.int32)
         rows[owners(degrees), ranges(np.zeros_like(degrees), degrees)] = factors
-        values = [c.numerator / c.denominator for entry in entries for c in entry[3].values()]
+        values = [as_float(c) for entry in entries for c in entry[3].values()]
         sizes = np.array([matrix.size for matrix in matrices], np.int64)
         return Terms(
             sizes, places[:, 0], places[:, 1], places[:, 2], np.sort(rows, axis=1)[:, ::-1], np.array(values, float)

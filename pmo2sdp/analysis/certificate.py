@@ -10,13 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from pmo2sdp.algebra.monomials import are_squares
 from pmo2sdp.algebra.polynomial import ONE, Monomial, Polynomial
-from pmo2sdp.analysis.details import gram_factor
-from pmo2sdp.analysis.evidence import Solved
+from pmo2sdp.analysis.details import Details, gram_factor
+from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.arrays import Array
 from pmo2sdp.checker import proof
-from pmo2sdp.conic.presolve import live_rows
 from pmo2sdp.model.codec import encode, encode_form, ratio
 
 VERSION = 1
@@ -28,18 +26,7 @@ _BITS = 48
 _SIMPLE_ROWS = 30  # blocks up to this size are also tried as simple fractions
 
 
-def room_direction(solved: Solved) -> Array:
-    """The squares of all nodes. A solution for the objective less a little of these leaves room for rounding."""
-    moments, blocks = solved.moments, solved.moments.blocks
-    monomial, row, column = moments.labels
-    is_square = (row == column) & are_squares(moments.table.rows[monomial])
-    dead = ~live_rows(solved.program)[0] & (blocks.weight[blocks.owner] == 0)
-    unusable = moments.table.multiply(blocks.monomial[dead], blocks.monomial[dead])
-    is_square[moments.variables_of(unusable, blocks.row[dead], blocks.row[dead])] = False
-    return is_square.astype(float)
-
-
-def roundings(solved: Solved) -> Iterator[Certificate]:
+def roundings(solved: Evidence) -> Iterator[Certificate]:
     """The certificates that this solution gives, each checked. There may be none."""
     choices: list[tuple[Rounding, Callable[[Array], Factor | None]]] = [(_fine, _integer_factor)]
     if solved.moments.blocks.sizes.max(initial=0) <= _SIMPLE_ROWS:
@@ -82,8 +69,8 @@ def _simple_factor(gram: Array, number: Rounding) -> Factor | None:
     return [[column[i] for column in columns] for i in range(len(rest))], weights
 
 
-def _draft(solved: Solved, number: Rounding, factor: Callable[[Array], Factor | None]) -> Certificate | None:
-    moments, details = solved.moments, solved.details
+def _draft(solved: Evidence, number: Rounding, factor: Callable[[Array], Factor | None]) -> Certificate | None:
+    moments, details = solved.moments, Details(solved)
     rewritten, goal, blocks = moments.rewritten, moments.goal, moments.blocks
     original, form = rewritten.original, goal.form
     targets = len(form.targets) - (original.objective is None)  # the cap on a margin is no part of the claim
@@ -120,7 +107,8 @@ def _draft(solved: Solved, number: Rounding, factor: Callable[[Array], Factor | 
     if solved.outcome == "infeasible":
         claim, bound = "infeasible", Fraction(1)
     elif form.requirements:
-        parameters = rewritten.restore({n: number(x) for n, x in solved.parameters.items()}, original.parameters)
+        values = dict(zip(form.parameters, map(number, (-details.check.multipliers).tolist()), strict=False))
+        parameters = rewritten.restore(values, original.parameters)
         claim, bound = "requirements", original.objective[0, 0].at(parameters) if original.objective else 0
     else:
         lower = number(details.check.value if goal.multiplier.constant else min(0, details.check.value))
@@ -136,7 +124,12 @@ def _draft(solved: Solved, number: Rounding, factor: Callable[[Array], Factor | 
         "problem": encode_form(original),
         "parameters": {name: ratio(value) for name, value in parameters.items()},
         "steps": encode([*rewritten.steps, *form.bounds(exact=True, cutoff=cutoff).steps]),
-        "multipliers": encode([ONE if plain else goal.multiplier for plain in goal.is_plain[:targets]]),
+        "multipliers": encode(
+            [
+                (ONE if plain else goal.multiplier).scaled(rewritten.factors.get(k, 1))
+                for k, plain in enumerate(goal.is_plain[:targets])
+            ]
+        ),
         "constraints": encode(form.inequalities),
         "equalities": encode(form.equalities),
         "squares": [{**square, "weights": encode(square["weights"])} for square in squares],
@@ -144,7 +137,7 @@ def _draft(solved: Solved, number: Rounding, factor: Callable[[Array], Factor | 
     }
 
 
-def _finish(certificate: Certificate, solved: Solved) -> bool:
+def _finish(certificate: Certificate, solved: Evidence) -> bool:
     """Put the exact remainder back: into squares where no box holds it, and then into the bound."""
     try:
         remainder, box = proof.remainder_of(certificate)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +19,10 @@ from pmo2sdp.algebra.polynomial import (
     variable,
 )
 from pmo2sdp.algebra.symbolic import to_sympy
+from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.arrays import Array, groups
 from pmo2sdp.conic.residuals import DualCheck
 from pmo2sdp.errors import Error
-
-if TYPE_CHECKING:
-    from pmo2sdp.analysis.evidence import Solved
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +85,7 @@ def gram_factor(gram: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Details:
-    solved: Solved
+    solved: Evidence
 
     @property
     def check(self) -> DualCheck:

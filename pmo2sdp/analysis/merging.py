@@ -11,8 +11,7 @@ import numpy as np
 from pmo2sdp.analysis.atoms import Atom, extract_atoms
 from pmo2sdp.analysis.ranks import CliqueRanks
 from pmo2sdp.arrays import Array
-
-MOST_POINTS = 32
+from pmo2sdp.local.points import MOST_POINTS
 
 
 @dataclass(frozen=True, eq=False)

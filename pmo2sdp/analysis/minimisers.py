@@ -11,20 +11,18 @@ from typing import Any
 import numpy as np
 
 from pmo2sdp.algebra.monomials import values_at
-from pmo2sdp.analysis.evidence import Solved
+from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.analysis.merging import Merged, merge_atoms
-from pmo2sdp.analysis.points import Point, PointSet
 from pmo2sdp.analysis.ranks import CliqueRanks, clique_ranks, noise_of
 from pmo2sdp.analysis.starts import moment_starts
 from pmo2sdp.arrays import Array
 from pmo2sdp.deadline import Deadline
-
-FEW_VARIABLES = 40  # up to here a local solve is so cheap that many starts cost nothing
+from pmo2sdp.local.points import Point, PointSet
 
 
 @dataclass(frozen=True, eq=False)
 class Extraction:
-    solved: Solved
+    solved: Evidence
 
     @cached_property
     def cliques(self) -> list[CliqueRanks]:
@@ -51,12 +49,12 @@ class Extraction:
         named = dict(zip(rewritten.form.variables, np.nan_to_num(point).tolist(), strict=True))
         return np.array(list(rewritten.restore(named, rewritten.original.variables).values()), float)
 
-    def search(self, points: PointSet, deadline: Deadline, starting: Deadline) -> None:
+    def search(self, points: PointSet, deadline: Deadline, starting: Deadline, bound: float) -> None:
         """Refine the atoms, and then starts from low moments until a point meets the bound or `starting` passes."""
-        is_small = len(points.form.variables) <= FEW_VARIABLES
+        is_small = points.is_small
 
         def is_met() -> bool:
-            return points.value < np.inf and points.value - points.slack(points.value) <= self.solved.bound
+            return points.value < np.inf and points.value - points.slack(points.value) <= bound
 
         atoms = [point for merged in self.merged for point in merged.points][: 64 if is_small else 4]
         starts = chain(atoms, islice(moment_starts(self.solved), 16 if is_small else 4))

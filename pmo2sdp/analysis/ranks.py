@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pmo2sdp.algebra.monomials import MonomialTable, all_monomials, widened
-from pmo2sdp.analysis.evidence import Solved
+from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.arrays import Array
 
 _LARGEST = 800  # rows of a matrix whose rank is tested
@@ -47,7 +47,7 @@ class CliqueRanks:
         }
 
 
-def noise_of(solved: Solved) -> float:
+def noise_of(solved: Evidence) -> float:
     return max(1e-12, 10.0 ** (1 - solved.digits), *solved.accuracy.values())
 
 
@@ -62,7 +62,7 @@ def numerical_ranks(values: Array, noise: float) -> Array:
     return np.asarray(np.where(allowed, values / below, -1).argmax(axis=1) + 1)
 
 
-def clique_ranks(solved: Solved, completion: Completion | None = None) -> list[CliqueRanks]:
+def clique_ranks(solved: Evidence, completion: Completion | None = None) -> list[CliqueRanks]:
     """Variables that a rewrite added are left out, which leaves the marginal on the user's own."""
     moments = solved.moments
     is_users = moments.rewritten.is_users
@@ -81,7 +81,7 @@ def clique_ranks(solved: Solved, completion: Completion | None = None) -> list[C
     return [found[number] for number in sorted(found)]
 
 
-def _ranks_of_shape(solved: Solved, cells: list[Any], order: int, completion: Completion | None) -> list[CliqueRanks]:
+def _ranks_of_shape(solved: Evidence, cells: list[Any], order: int, completion: Completion | None) -> list[CliqueRanks]:
     cliques, rows = np.array([cell[0] for cell in cells]), np.array([cell[1] for cell in cells])
     matrices, guessed = _moment_matrices(solved, cliques, rows, order, completion)
     ends = [math.comb(cliques.shape[1] + t, t) * rows.shape[1] for t in range(order + 1)]
@@ -102,7 +102,7 @@ def _ranks_of_shape(solved: Solved, cells: list[Any], order: int, completion: Co
     return found
 
 
-def _flatness_steps(solved: Solved) -> tuple[Array, int]:
+def _flatness_steps(solved: Evidence) -> tuple[Array, int]:
     """For each variable, half the degree of its constraints; and half the degree of the objective."""
     goal = solved.moments.goal
     steps = np.ones(len(goal.form.variables) + 1, np.int64)
@@ -112,7 +112,7 @@ def _flatness_steps(solved: Solved) -> tuple[Array, int]:
 
 
 def _moment_matrices(
-    solved: Solved, cliques: Array, rows: Array, order: int, completion: Completion | None
+    solved: Evidence, cliques: Array, rows: Array, order: int, completion: Completion | None
 ) -> tuple[Array, list[bool]]:
     moments, height = solved.moments, rows.shape[1]
     local = MonomialTable(cliques.shape[1], 2 * order)

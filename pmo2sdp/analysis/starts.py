@@ -8,11 +8,11 @@ import numpy as np
 
 from pmo2sdp.algebra.monomials import values_at
 from pmo2sdp.algebra.parity import CONSTANT, ParitySystem
-from pmo2sdp.analysis.evidence import Solved, power_moments
+from pmo2sdp.analysis.evidence import Evidence, power_moments
 from pmo2sdp.arrays import Array
 
 
-def moment_starts(solved: Solved) -> Iterator[Array]:
+def moment_starts(solved: Evidence) -> Iterator[Array]:
     """Points of the rewritten problem, the most promising first, without end."""
     moments, primal = solved.moments, solved.solution.primal
     mean = np.nan_to_num(power_moments(moments, primal, 1))
@@ -28,7 +28,7 @@ def moment_starts(solved: Solved) -> Iterator[Array]:
             yield size * row + 0.1 * spread * random.normal(size=len(mean))
 
 
-def _consistent_signs(solved: Solved, size: Array, random: np.random.Generator) -> Array:
+def _consistent_signs(solved: Evidence, size: Array, random: np.random.Generator) -> Array:
     """Rows of signs for the variables.
 
     If the measure sits on the sign copies of one point, each moment that is not zero tells the sign of a product

@@ -32,7 +32,8 @@ def _compile(problem: str, output: str, **flags: Any) -> Outcome:
         raise pmo2sdp.Error(f"{output}: the name of a program must end in .dat-s or .cbf")
     relaxation = pmo2sdp.relax(problem, **flags)
     report = relaxation.write(output)
-    lines = [f"Wrote {report['program']} and {report['manifest']}", repr(relaxation), report["message"], "Next:"]
+    lines = [f"Wrote {report['program']} and {report['manifest']}", repr(relaxation)]
+    lines += [*(f"Warning: {warning}" for warning in report["warnings"]), report["message"], "Next:"]
     return report, "\n".join([*lines, *(f"  {command}" for command in report["next"])]), 0
 
 

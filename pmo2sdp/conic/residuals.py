@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pmo2sdp import limits
 from pmo2sdp.arrays import Array, psd_part
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
 
-_ROUNDING = 8 * np.finfo(float).eps
+ROUNDING = 8 * float(np.finfo(float).eps)  # of the terms of a sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +27,21 @@ class DualCheck:
 def check_dual(program: ConicProgram, solution: ConicSolution, objective: Array | None = None) -> DualCheck:
     """`objective` replaces the program's own; for a ray it is zero."""
     cost = program.objective if objective is None else objective
-    dual = np.empty_like(solution.dual)
+    dual, ceiling = np.empty_like(solution.dual), np.empty_like(solution.dual)
     for places in program.stacks:
         blocks = solution.dual[places]
         used = np.asarray(blocks.any(axis=2))  # rows that presolve left at zero stay exactly so
-        dual[places] = psd_part(blocks) * (used[:, :, None] & used[:, None, :])
+        dual[places] = part = psd_part(blocks) * (used[:, :, None] & used[:, None, :])
+        roots = np.sqrt(np.diagonal(part, axis1=1, axis2=2))
+        ceiling[places] = roots[:, :, None] * roots[:, None, :]  # the rounding of an entry is relative to this
     weighted = dual * program.multiplicity
     residual = cost - program.matrix.T @ weighted - program.equalities.T @ solution.multipliers
-    sizes = abs(cost) + abs(program.matrix).T @ abs(weighted) + abs(program.equalities).T @ abs(solution.multipliers)
+    sizes = abs(cost) + abs(program.matrix).T @ (ceiling * program.multiplicity)
+    sizes += abs(program.equalities).T @ abs(solution.multipliers)
+    rounding = ROUNDING * sizes + limits.TINY * (sizes > 0)
     value = -program.constant @ weighted - program.constants @ solution.multipliers
     offset = program.offset if objective is None else 0
-    return DualCheck(dual, solution.multipliers, residual, _ROUNDING * sizes, float(value + offset))
+    return DualCheck(dual, solution.multipliers, residual, rounding, float(value + offset))
 
 
 def primal_residual(program: ConicProgram, primal: Array) -> float:

@@ -15,12 +15,16 @@ from pmo2sdp.driver.cost import Cost, least_cost
 from pmo2sdp.errors import TooLarge
 from pmo2sdp.frontend.outline import Outline
 from pmo2sdp.frontend.plan import entry_count, plan, solved_sizes
+from pmo2sdp.model.form import Rewritten
 from pmo2sdp.model.moment_map import MomentMap
+from pmo2sdp.model.options import Options
 
 _PLANNING = 2e-7  # seconds for each entry before any block is split
 _OVERHEAD = 0.05  # seconds that any step takes
 _CHEAP = 0.25  # seconds, below which a weaker relaxation saves nothing worth having
 _EXPENSIVE = 10.0  # seconds, from which the weak chordal closure is worth a try first
+_MOST_FRAMES = 6
+_ALIKE = 4  # frames whose units differ by less than this factor, and whose origins by fewer units
 _FIRST_MARKUPS = {"grouping": 2.0, "scalarize": 2.0, "multiplier": 1.5}
 
 
@@ -39,15 +43,28 @@ class Entry:
 class Agenda:
     """An entry is looked at more closely only when it comes to the top, so costly ones are never planned."""
 
-    def __init__(self, ladder: Ladder, deadline: Deadline) -> None:
-        self.ladder, self.deadline = ladder, deadline
-        self.markups = dict(_FIRST_MARKUPS)
+    def __init__(self, base: Rewritten, chosen: Options, deadline: Deadline) -> None:
+        self.ladders, self.deadline = [Ladder(base, chosen)], deadline  # one for each frame
+        self.markups: dict[tuple[int, str], float] = {}  # by frame and move
+        self.given_up: set[int] = set()  # frames
         self.solved: list[Candidate] = []
         self._queue: list[Entry] = []
         self._offered: set[Candidate] = set()
         self._shapes: set[object] = set()
         self._serials = count()
-        self.offer((("first", candidate) for candidate in ladder.first()), 1.0)
+        self.offer((("first", candidate) for candidate in self.ladders[0].first()), 1.0)
+
+    def add_frame(self, base: Rewritten, markup: float) -> None:
+        """Unless it is much like one that we have."""
+        if len(self.ladders) < _MOST_FRAMES and not any(_is_alike(base, ladder.base) for ladder in self.ladders):
+            self.ladders.append(ladder := Ladder(base, self.ladders[0].chosen))
+            self.offer((("first", replace(first, frame=len(self.ladders) - 1)) for first in ladder.first()), markup)
+
+    def after(self, candidate: Candidate) -> list[tuple[str, Candidate]]:
+        return self.ladders[candidate.frame].after(candidate)
+
+    def markup_of(self, entry: Entry) -> float:
+        return self.markups.get((entry.candidate.frame, entry.move), _FIRST_MARKUPS.get(entry.move, 1.0))
 
     def offer(self, moves: Iterable[tuple[str, Candidate]], markup: float) -> None:
         for move, candidate in moves:
@@ -56,7 +73,7 @@ class Agenda:
                 self._push(Entry(0.0, next(self._serials), candidate, move, markup))
 
     def _priority(self, entry: Entry) -> float:
-        return (entry.seconds + _OVERHEAD) * entry.markup * self.markups.get(entry.move, 1.0)
+        return (entry.seconds + _OVERHEAD) * entry.markup * self.markup_of(entry)
 
     def _push(self, entry: Entry) -> None:
         entry.priority = self._priority(entry)
@@ -66,17 +83,19 @@ class Agenda:
         while self._queue and not self.deadline.passed():
             entry = heapq.heappop(self._queue)
             candidate = entry.candidate
+            if candidate.frame in self.given_up:
+                continue
             if entry.priority < self._priority(entry):
                 self._push(entry)
             elif any(candidate.is_within(other) for other in self.solved):
-                self.offer(self.ladder.after(candidate), entry.markup)
+                self.offer(self.after(candidate), entry.markup)
             elif entry.planned is None:
                 try:
                     self._look_closer(entry)
                 except TooLarge:
                     continue
             elif (shape := _shape(candidate, entry.planned)) in self._shapes:
-                self.offer(self.ladder.after(candidate), entry.markup)
+                self.offer(self.after(candidate), entry.markup)
             elif entry.seconds <= 3 * self.deadline.remaining() or not self._shapes:
                 self._shapes.add(shape)
                 return entry, entry.planned
@@ -85,7 +104,7 @@ class Agenda:
     def _look_closer(self, entry: Entry) -> None:
         candidate = entry.candidate
         if entry.sketch is None:
-            entry.sketch = self.ladder.outline(candidate)
+            entry.sketch = self.ladders[candidate.frame].outline(candidate)
             entry.seconds = _PLANNING * min(entry.sketch.entries(), 10**15)
             if entry.seconds <= self.deadline.remaining():
                 self._push(entry)
@@ -108,11 +127,19 @@ class Agenda:
             self._push(entry)
 
     def _cost(self, sizes: Iterable[int], entries: int) -> Cost:
-        return least_cost(np.array(sizes), entries, self.ladder.form.is_delicate)
+        return least_cost(np.array(sizes), entries, self.ladders[0].form.is_delicate)
+
+
+def _is_alike(one: Rewritten, other: Rewritten) -> bool:
+    for name in one.scaling.keys() | other.scaling.keys():
+        (a, a_scale), (b, b_scale) = (rewritten.scaling.get(name, (0, 1)) for rewritten in (one, other))
+        if max(a_scale, b_scale, a - b, b - a) > _ALIKE * min(a_scale, b_scale):
+            return False
+    return True
 
 
 def _shape(candidate: Candidate, planned: MomentMap) -> object:
     """Different choices often give the same program."""
     blocks = planned.blocks
     sizes = sorted(zip(blocks.weight.tolist(), blocks.sizes.tolist(), strict=True))
-    return candidate.multiplier, tuple(planned.orders), len(planned.multiples.row), tuple(sizes)
+    return candidate.frame, candidate.multiplier, tuple(planned.orders), len(planned.multiples.row), tuple(sizes)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from pmo2sdp.analysis.evidence import Judge, Solved
-from pmo2sdp.analysis.findings import Findings
+from pmo2sdp.analysis.charging import Charging
+from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.arrays import offsets, triangle_pairs
 from pmo2sdp.backends.formats import read_program
 from pmo2sdp.backends.solution_files import OTHER_PROGRAM, SolutionFile, read_solution
@@ -17,12 +18,14 @@ from pmo2sdp.conic.program import ConicProgram, ConicSolution
 from pmo2sdp.conic.residuals import check_dual, primal_residual
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.driver import manifest
-from pmo2sdp.driver.finish import Outputs, conclude, look_further, step_of
+from pmo2sdp.driver.finish import Outputs, conclude, look_further
 from pmo2sdp.driver.relaxation import Relaxation, log
 from pmo2sdp.errors import Error, located
 from pmo2sdp.files import FilePath
 from pmo2sdp.model.options import DEFAULT_TOLERANCE, Settings
 from pmo2sdp.model.result import Result
+from pmo2sdp.questions import question_of
+from pmo2sdp.questions.question import Effort, Question
 
 _FEW_DIGITS = 10
 _SDPA_HINT = " In SDPA's parameter file, make the last four lines '%+.17e print' and name it with -p."
@@ -50,28 +53,28 @@ def analyze(
             record = manifest.read(beside)
             if record.fingerprint != export.fingerprint(written):
                 raise Error(f"the manifest was written for another program than {program}")
-            findings = Findings(record.moments.rewritten.original, settings.tol)
-            with findings.timing("analyze"), np.errstate(all="ignore"):
+            question = question_of(record.moments.rewritten.original, settings.tol)
+            progress = question.progress
+            with progress.timing("analyze"), np.errstate(all="ignore"):
                 relaxation, restored = _rebuilt(
                     record, replace(found.solution, status=_status(written, found.solution))
                 )
         except manifest.DAMAGE as error:
             raise Error(f"the manifest is damaged ({type(error).__name__}: {str(error)[:80]})") from None
     deadline = Deadline()
-    with findings.timing("analyze"), np.errstate(all="ignore"):
+    with progress.timing("analyze"), np.errstate(all="ignore"):
         if restored.status == "solved" and (mismatch := _mismatch(written, found)):
             raise Error(f"{solution}: {OTHER_PROGRAM}: it has converged, yet misses this one's {mismatch}")
         if found.digits < _FEW_DIGITS:
             hint = _SDPA_HINT if restored.solver == "sdpa" else ""
-            findings.warnings.append(
+            progress.warnings.append(
                 f"The solution has only {found.digits} significant digits, which weakens the bound.{hint}"
             )
-        solved = replace(_judged(relaxation, restored), digits=found.digits)
-        findings.record(solved)
-        findings.search_near(solved, deadline)
-        look_further(findings, deadline)
-    findings.steps.append(step_of(findings, solved, findings.seconds["analyze"]))
-    return conclude(findings, settings, outputs, deadline)
+        evidence = replace(_judged(question, relaxation, restored), digits=found.digits)
+        evidence = question.learn(evidence, None, Effort(deadline))
+        look_further(question, deadline)
+    question.record_step(evidence, progress.seconds["analyze"])
+    return conclude(question, settings, outputs, deadline)
 
 
 def _rebuilt(record: manifest.Manifest, solution: ConicSolution) -> tuple[Relaxation, ConicSolution]:
@@ -83,9 +86,10 @@ def _rebuilt(record: manifest.Manifest, solution: ConicSolution) -> tuple[Relaxa
     return relaxation, decomposed.restore(export.restore(decomposed.program, record.layout, solution))
 
 
-def _judged(relaxation: Relaxation, solution: ConicSolution) -> Solved:
+def _judged(question: Question, relaxation: Relaxation, solution: ConicSolution) -> Evidence:
     """An external solver keeps the rows that presolve would drop, and can drift along them to a number unproved."""
-    program, judge = relaxation._program, Judge(relaxation._moments, relaxation._program)
+    program = relaxation._program
+    judge = partial(question.judge, Charging(relaxation._moments, program))
     alive, is_unbounded = live_rows(program)
     if solution.status != "infeasible" and is_unbounded:
         solution = replace(solution, status="unbounded")
@@ -93,7 +97,7 @@ def _judged(relaxation: Relaxation, solution: ConicSolution) -> Solved:
     if solved.outcome == "bound" and not solved.rigorous and not solved.parameters and not alive.all():
         left, right = triangle_pairs(offsets(program.sizes))
         without_drift = judge(replace(solution, dual=solution.dual * (alive[left] & alive[right])))
-        return solved if without_drift.outcome == "bound" else without_drift
+        return solved if without_drift.outcome == "bound" and not without_drift.rigorous else without_drift
     return solved
 
 

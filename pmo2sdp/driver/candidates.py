@@ -32,6 +32,7 @@ class Candidate:
     multiplier: int = 0
     products: bool = False
     scalarize: bool = False
+    frame: int = 0  # which of the conditioned problems it relaxes
     cliques: tuple[tuple[str, ...], ...] | None = None  # with `clique_orders`, for higher orders in some only
     clique_orders: tuple[int, ...] | None = None
 
@@ -39,7 +40,10 @@ class Candidate:
         """Whether the other's bound is at least as good, as far as theory or experience says."""
         mine = (self.order, self.terms, self.grouping, self.multiplier, self.products)
         theirs = (other.order, other.terms, other.grouping, other.multiplier, other.products)
-        is_alike = self.scalarize == other.scalarize and other.clique_orders in (None, self.clique_orders)
+        is_alike = (self.frame, self.scalarize) == (other.frame, other.scalarize) and other.clique_orders in (
+            None,
+            self.clique_orders,
+        )
         return is_alike and all(a <= b for a, b in zip(mine, theirs, strict=True))
 
 

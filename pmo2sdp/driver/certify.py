@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
 
-from pmo2sdp.analysis.certificate import Certificate, room_direction, roundings
-from pmo2sdp.analysis.evidence import Solved
-from pmo2sdp.analysis.verdict import CERTIFICATE_HINT
+from pmo2sdp.analysis.certificate import Certificate, roundings
+from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.driver.relaxation import Relaxation, log
 from pmo2sdp.driver.solving import Session
@@ -20,58 +18,62 @@ from pmo2sdp.errors import TooLarge
 from pmo2sdp.files import FilePath, write_files
 from pmo2sdp.model.options import Settings
 from pmo2sdp.model.result import Result
+from pmo2sdp.questions.question import Question
 
 _ROOM = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)  # relative to the objective's coefficients
+_ROOM_FOR_DIGITS = 5e-14  # of the Gram matrices: a little more than rounding their factors to 48 bits costs
 _NO_ROOM = (
     "the identity leaves no room for rounding: the constraints imply no box that could hold the error, and no "
     "solution with definite Gram matrices was found. Bound the variables, or raise --order or --multiplier"
 )
 
 
-def with_certificate(
-    result: Result, solved: Solved | None, settings: Settings, path: FilePath, deadline: Deadline
-) -> Result:
-    found, reason = None, f"the status {result.status} has nothing to prove"
-    if solved is not None and result.status in ("optimal", "bound", "infeasible", "verified"):
+def certified_result(question: Question, settings: Settings, path: FilePath, deadline: Deadline) -> Result:
+    found, reason = None, f"the status {question.status} has nothing to prove"
+    if (best := question.best) is not None and question.status in ("optimal", "bound", "infeasible", "verified"):
         log.info("rounding to an exact certificate")
         try:
-            found = _best_certificate(solved, settings, deadline)
+            found = _best_certificate(best, question, settings, deadline)
             reason = "there was no time left" if deadline.passed() else _NO_ROOM
         except TooLarge as error:
             reason = str(error)
     if found is None:
-        warnings = [*result.warnings, f"No certificate was written: {reason}."]
-        return replace(result, certificate={"file": None, "bound": None}, warnings=warnings)
+        question.progress.warnings.append(f"No certificate was written: {reason}.")
+        return replace(question.result(), certificate={"file": None, "bound": None})
     write_files({Path(path): [json.dumps(found, separators=(",", ":")).encode(), b"\n"]})
-    claim = (
-        "this" if result.status in ("verified", "infeasible") else f"the bound {float(Fraction(found['bound'])):.9g}"
-    )
-    message = f"{result.message.replace(CERTIFICATE_HINT, '')} The certificate proves {claim} exactly."
+    bound = Fraction(found["bound"])
+    question.adopt(bound, {name: Fraction(value) for name, value in found["parameters"].items()})
+    result = question.result()
+    message = f"{result.message} The certificate proves {question.proved_claim(bound)} exactly."
     return replace(result, certificate={"file": str(path), "bound": found["bound"]}, message=message)
 
 
-def _best_certificate(solved: Solved, settings: Settings, deadline: Deadline) -> Certificate | None:
+def _best_certificate(
+    evidence: Evidence, question: Question, settings: Settings, deadline: Deadline
+) -> Certificate | None:
     """The first that is nearly as strong as the solution, or else the strongest."""
-    form = solved.moments.rewritten.original
-    wanted = solved.bound - 0.5 * settings.tol * max(form.scale, abs(solved.bound))
-    best, strongest = None, -math.inf
-    for certificate in _certificates(solved, settings, deadline):
-        strength = form.bound_sign * float(Fraction(certificate["bound"]))
-        if strength >= wanted or solved.outcome == "infeasible" or form.objective is None:
+    weaker = []
+    for certificate in _certificates(evidence, question, settings, deadline):
+        if question.is_nearly_all(Fraction(certificate["bound"])):
             return certificate
-        if strength > strongest:
-            best, strongest = certificate, strength
-    return best
+        weaker.append(certificate)
+    return max(weaker, key=lambda certificate: question.form.bound_sign * Fraction(certificate["bound"]), default=None)
 
 
-def _certificates(solved: Solved, settings: Settings, deadline: Deadline) -> Iterator[Certificate]:
-    yield from roundings(solved)
-    if solved.outcome != "bound":
+def _certificates(
+    evidence: Evidence, question: Question, settings: Settings, deadline: Deadline
+) -> Iterator[Certificate]:
+    yield from roundings(evidence)
+    session = Session(Relaxation(evidence.moments), question, settings, deadline)
+    if evidence.check is not None:
+        room = _ROOM_FOR_DIGITS * float(abs(evidence.check.dual).max(initial=0))
+        if mended := session.charging.with_room_left(evidence.check, room):
+            yield from roundings(replace(evidence, check=mended))
+    if evidence.outcome != "bound":
         return
-    session = Session(Relaxation(solved.moments), settings)
-    direction = room_direction(solved) * (float(abs(solved.program.objective).max()) or 1.0)
+    direction = session.charging.room_direction * (float(abs(evidence.program.objective).max()) or 1.0)
     for room in _ROOM:
-        for tighter in islice(session.tightened(room * direction, deadline), 3):
+        for tighter in islice(session.to_round(room * direction), 3):
             if found := list(roundings(tighter)):
                 yield from found
                 return  # more room would only weaken the bound

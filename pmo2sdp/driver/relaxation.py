@@ -76,6 +76,7 @@ class Relaxation:
             "negated": negated,
             "next": [solve, f"pmo2sdp analyze {name} {solution}"],
             "seconds": {"compile": self._seconds, "write": time.perf_counter() - began},
+            "warnings": problem.warnings,
             "message": f"The solver's optimum is {meaning}; analyze reports your own value.",
             "version": REPORT_VERSION,
         }

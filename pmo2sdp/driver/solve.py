@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from pmo2sdp.analysis.findings import Findings
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.driver.finish import Outputs, conclude, look_further
 from pmo2sdp.driver.relaxation import build
@@ -22,6 +21,7 @@ from pmo2sdp.files import FilePath
 from pmo2sdp.model.options import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, Options, Settings
 from pmo2sdp.model.problem import Problem
 from pmo2sdp.model.result import Result
+from pmo2sdp.questions import question_of
 from pmo2sdp.readers import form_of
 
 _GRACE = 0.5  # seconds that the work gets to notice that time is up
@@ -50,27 +50,28 @@ def solve(
     outputs = Outputs.checked(certificate, plot, *([problem] if isinstance(problem, str | os.PathLike) else []))
     limit = settings.time_limit or (None if options.names_a_relaxation else DEFAULT_TIME_LIMIT)
     deadline = Deadline(limit)
-    findings = Findings(form_of(problem), settings.tol)
+    question = question_of(form_of(problem), settings.tol)
+    progress = question.progress
 
     def work() -> None:
         searching = deadline.within(0.7 * deadline.remaining()) if certificate else deadline
         if options.names_a_relaxation:
-            with findings.timing("compile"):
-                relaxation = build(findings.form, options)
-            take_step(relaxation, findings, settings, searching, hasty=False)
+            with progress.timing("compile"):
+                relaxation = build(question.form, options)
+            take_step(relaxation, question, settings, searching, may_stop_early=False)
         else:
-            search(findings, options, settings, searching)
-        with findings.timing("analyze"):
-            look_further(findings, deadline)
+            search(question, options, settings, searching)
+        with progress.timing("analyze"):
+            look_further(question, deadline)
 
     began = time.perf_counter()
     _run_until(work, deadline)
-    findings.seconds["solve"] += max(0, time.perf_counter() - began - sum(findings.seconds.values()))  # if cut short
+    progress.seconds["solve"] += max(0, time.perf_counter() - began - sum(progress.seconds.values()))  # if cut short
     if deadline.interrupted:
-        findings.ending = "Interrupted: this is the best answer so far."
-    elif deadline.remaining() < 0.1 * (limit or 0) and not findings.is_settled:
-        findings.ending = f"The time limit of {limit:g} s ended the work; a longer --time-limit may give more."
-    return conclude(findings, settings, outputs, deadline)
+        progress.ending = "Interrupted: this is the best answer so far."
+    elif deadline.remaining() < 0.1 * (limit or 0) and not question.is_settled:
+        progress.ending = f"The time limit of {limit:g} s ended the work; a longer --time-limit may give more."
+    return conclude(question, settings, outputs, deadline)
 
 
 def _run_until(work: Callable[[], None], deadline: Deadline) -> None:

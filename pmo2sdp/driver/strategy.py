@@ -2,124 +2,116 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
-from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.analysis.evidence import Solved
-from pmo2sdp.analysis.findings import Findings
+from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.driver.agenda import Agenda, Entry
-from pmo2sdp.driver.candidates import SIGNS, Candidate, Ladder
+from pmo2sdp.driver.candidates import SIGNS, Candidate
 from pmo2sdp.driver.relaxation import Relaxation, log
-from pmo2sdp.driver.solving import Session
+from pmo2sdp.driver.solving import is_accurate
 from pmo2sdp.driver.step import take_step
 from pmo2sdp.errors import TooLarge
-from pmo2sdp.frontend.conditioning import condition
-from pmo2sdp.frontend.minimisation import as_minimisation
-from pmo2sdp.model.form import Rewritten
-from pmo2sdp.model.moment_map import Goal, MomentMap
+from pmo2sdp.frontend.plan import plan
 from pmo2sdp.model.options import Options, Settings
+from pmo2sdp.questions.question import Question
 
+_QUICK_STEP = 1.0  # seconds; a step this quick is worth repeating in other frames, for a proof beyond its region
 _MANY_CLIQUES = 12  # from here, raising the order in some cliques can save much
-_IDLE_STEPS = 3
 
 
-def search(findings: Findings, chosen: Options, settings: Settings, deadline: Deadline) -> None:
-    with findings.timing("analyze"):
-        _first_points(findings, deadline.within(0.15 * deadline.remaining()))
-    with findings.timing("compile"):
-        agenda = Agenda(Ladder(_conditioned(findings), chosen), deadline)
-    idle = 0
-    # No point can show that parameters are the best, so for them we stop when stronger relaxations stop gaining.
-    has_parameter_objective = findings.form.has_parameter_objective
-    while not findings.is_settled and not (has_parameter_objective and idle >= _IDLE_STEPS):
-        with findings.timing("compile"):
+def search(question: Question, chosen: Options, settings: Settings, deadline: Deadline) -> None:
+    progress = question.progress
+    log.info("looking for a first point")
+    with progress.timing("analyze"):
+        question.search_first(deadline.within(0.15 * deadline.remaining()))
+    with progress.timing("compile"):
+        agenda = Agenda(question.conditioned(), chosen, deadline)
+    idle: Counter[int] = Counter()  # steps without gain, in each frame
+    while not question.is_settled:
+        with progress.timing("compile"):
             if (found := agenda.next()) is None:
                 break
-            relaxation = Relaxation(found[1])
-        idle = 0 if _try(found[0], relaxation, agenda, findings, settings) else idle + 1
-    if not findings.is_settled and not has_parameter_objective:
-        findings.ending = "No further relaxation promises more within the time limit and the memory; try a longer one."
-        with findings.timing("analyze"):
-            findings.search_at_random(100, deadline.within(min(0.5 * deadline.remaining(), 5)))
+        entry, frame = found[0], found[0].candidate.frame
+        with suppress(TooLarge):
+            with progress.timing("compile"):
+                relaxation = Relaxation(found[1])
+            idle[frame] = 0 if _try(entry, relaxation, agenda, question, settings) else idle[frame] + 1
+        if idle[frame] >= question.most_idle_steps:
+            agenda.given_up.add(frame)
+        if question.is_settled and not question.rigorous and entry.seconds <= _QUICK_STEP:
+            _prove_in_other_frames(entry.candidate, agenda, question, settings)
+    if not question.is_settled and question.most_idle_steps == np.inf:
+        progress.ending = "No further relaxation promises more within the time limit and the memory; try a longer one."
+        with progress.timing("analyze"):
+            question.search_at_random(100, deadline.within(min(0.5 * deadline.remaining(), 5)))
 
 
-def _first_points(findings: Findings, deadline: Deadline) -> None:
-    """A good point gives a cutoff and a scale. Where the box is small, the first moments find points sooner."""
-    form = findings.form
-    if findings.points is None:
-        return
-    log.info("looking for a first point")
-    smooth = findings.points.smooth
-    if form.start:
-        start = [form.start.get(name, x) for name, x in zip(form.variables, smooth.centre, strict=False)]
-        findings.points.refine(np.array(start), deadline)
-    if findings.is_small and (smooth.high - smooth.low).max(initial=0) > 10:
-        findings.search_at_random(4, deadline, patience=0.1)
-    if not form.requirements and not smooth.is_boxed.all():
-        findings.search_at_random(2, deadline, patience=1.0)
-        findings.search_for_ray(condition(as_minimisation(form)), deadline)
+def _prove_in_other_frames(candidate: Candidate, agenda: Agenda, question: Question, settings: Settings) -> None:
+    deadline = agenda.deadline.within(5 * _QUICK_STEP)
+    for frame, ladder in enumerate(agenda.ladders):
+        if frame != candidate.frame and question.is_settled and not question.rigorous and not deadline.passed():
+            again = replace(candidate, order=max(candidate.order, ladder.least), cliques=None, clique_orders=None)
+            with suppress(TooLarge):
+                with question.progress.timing("compile"):
+                    sketch = ladder.outline(again)
+                    if sketch.entries() > 100_000:
+                        continue
+                    relaxation = Relaxation(plan(sketch))
+                take_step(relaxation, question, settings, deadline, may_stop_early=True)
 
 
-def _conditioned(findings: Findings) -> Rewritten:
-    form, points = findings.form, findings.feasible_points()
-    best = min(points, key=lambda point: point.value, default=None)
-    if (
-        form.requirements
-        or best is None
-        or findings.points is None
-        or findings.points.smooth.has_run_off(best.x)
-        or not abs(best.value) < 1e100
-    ):
-        return condition(as_minimisation(form))
-    hint = dict(zip(form.minimisation.variables, [*best.x.tolist(), best.value], strict=False))
-    cutoff = Fraction(f"{best.value + 0.05 * max(form.scale, abs(best.value)):.3g}")
-    return condition(as_minimisation(form), hint, cutoff)
-
-
-def _try(entry: Entry, relaxation: Relaxation, agenda: Agenda, findings: Findings, settings: Settings) -> bool:
+def _try(entry: Entry, relaxation: Relaxation, agenda: Agenda, question: Question, settings: Settings) -> bool:
     """Take the step and plan the next ones. True if the bound rose, or there was none."""
-    before, deadline = findings.best, agenda.deadline
-    share = 0.6 if findings.steps else 0.85  # one stubborn solve must not take the time of all that could follow
-    try:
-        solved = take_step(relaxation, findings, settings, deadline.within(share * deadline.remaining()), hasty=True)
-    except TooLarge:
-        return False
-    if findings.is_settled:
+    before, deadline, progress = question.strongest, agenda.deadline, question.progress
+    share = 0.6 if progress.steps else 0.85  # one stubborn solve must not take the time of all that could follow
+    evidence = take_step(relaxation, question, settings, deadline.within(share * deadline.remaining()), True)
+    if question.is_settled and question.rigorous:
         return True
-    if solved.outcome in ("bound", "no_bound"):
+    with progress.timing("analyze"):
+        if question.is_small or question.lacks_points:
+            question.search_at_random(8, deadline, seconds=0.02 + 0.2 * progress.steps[-1]["seconds"])
+        _look_for_frames(evidence, agenda, question, settings)
+    if evidence.outcome in ("bound", "no_bound"):
         agenda.solved.append(entry.candidate)
-    if findings.is_small or not findings.feasible_points():
-        with findings.timing("analyze"):
-            findings.search_at_random(8, deadline, patience=0.02 + 0.2 * findings.steps[-1]["seconds"])
-    if solved.outcome == "no_bound" and not findings.feasible_points() and not findings.form.requirements:
-        _test_feasibility(relaxation._moments, findings, settings, deadline.within(5))
-    gain, markup = np.inf if before is None else solved.bound - before.bound, 1.0
-    if before is not None and not gain > 0.05 * min(findings.value - before.bound, max(1, abs(before.bound))):
-        agenda.markups[entry.move] = agenda.markups.get(entry.move, 1.0) * (1.5 if entry.move == "order" else 3)
+    bound = evidence.bound if evidence.is_claim and question.stands(evidence) else -np.inf
+    gain, markup = np.inf if before == -np.inf else bound - before, 1.0
+    if before > -np.inf and not gain > 0.05 * min(question.value - before, max(1, abs(before))):
+        agenda.markups[entry.candidate.frame, entry.move] = agenda.markup_of(entry) * (
+            1.5 if entry.move == "order" else 3
+        )
         markup = 1.5 * entry.markup
-    agenda.offer(agenda.ladder.after(entry.candidate) + _raised_where_needed(entry.candidate, solved, findings), markup)
-    return before is None or gain > settings.tol * max(findings.form.scale, abs(before.bound))
+    agenda.offer(agenda.after(entry.candidate) + _raised_where_needed(entry.candidate, evidence, question), markup)
+    return before == -np.inf or gain > settings.tol * max(question.form.scale, abs(before))
 
 
-def _test_feasibility(moments: MomentMap, findings: Findings, settings: Settings, deadline: Deadline) -> None:
-    """An unbounded relaxation can hide an empty set; without the objective it shows."""
-    goal = Goal(replace(moments.goal.form, objective=PolyMatrix(moments.goal.rows, {})), moments.goal.multiplier_power)
-    solved = Session(Relaxation(replace(moments, goal=goal)), settings).solve(deadline, lambda _: True)
-    if solved.outcome == "infeasible":
-        findings.record(solved)
+def _look_for_frames(evidence: Evidence, agenda: Agenda, question: Question, settings: Settings) -> None:
+    """A solver's trouble, or a claim within a region, may mean that the answer lies at another scale."""
+    is_sound = evidence.rigorous and is_accurate(
+        evidence, settings.tol, 1e3 if evidence.solution.solver == "scs" else 1
+    )
+    is_boxed = evidence.moments.goal.form.float_bounds.complete
+    if (is_sound and is_boxed and not question.lacks_points) or (is_boxed and not question.is_small):
+        return
+    deadline = agenda.deadline.within(0.3 * agenda.deadline.remaining())
+    question.search_widely(deadline)
+    if not (question.is_settled and question.rigorous):
+        for frame in question.frames(deadline):
+            with suppress(TooLarge):
+                agenda.add_frame(question.conditioned(frame), 2.0 if is_sound else 1.0)
 
 
-def _raised_where_needed(candidate: Candidate, solved: Solved, findings: Findings) -> list[tuple[str, Candidate]]:
+def _raised_where_needed(candidate: Candidate, solved: Evidence, question: Question) -> list[tuple[str, Candidate]]:
     """One order more in the cliques whose moments are furthest from those of a single point."""
     moments = solved.moments
     is_plain = all(moments.rewritten.is_users) and len(moments.row_cliques) == 1 and not candidate.multiplier
     if not is_plain or solved.outcome != "bound" or candidate.terms < SIGNS or len(moments.cliques) < _MANY_CLIQUES:
         return []
-    doubts = np.array([clique.doubt for clique in findings.extraction_of(solved).cliques])
+    doubts = np.array([clique.doubt for clique in question.extraction_of(solved).cliques])
     if len(doubts) != len(moments.cliques):
         return []
     doubts *= np.array(moments.orders) == min(moments.orders)

@@ -7,24 +7,41 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
+from pmo2sdp import limits
 from pmo2sdp.algebra.intervals import Interval, is_positive_on
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant, simplest, total, variable
+from pmo2sdp.algebra.polynomial import Polynomial, Rational, as_float, constant, logarithm, simplest, total, variable
 from pmo2sdp.frontend.minimisation import solved_for
 from pmo2sdp.model.form import Form, Rewritten
+from pmo2sdp.model.frame import OFF_CENTRE, Frame
+
+Spans = dict[str, tuple[Any, Any]]  # the centre and the radius of each variable
 
 _FEW_VARIABLES = 30  # up to here, substituting a long equality cannot spoil much sparsity
 _ROUNDS = 40
+_LOOSE_BOX = 10  # a box this much wider than a frame says less on the scale than the frame does
 
 
-def condition(rewritten: Rewritten, hint: dict[str, float] | None = None, cutoff: Rational | None = None) -> Rewritten:
-    """`hint` is a good point, which sets the scale of variables without a box. `cutoff` is above the optimum."""
-    if rewritten.form.requirements and rewritten.form.is_homogeneous:
-        return rewritten.then(_tidied(rewritten.form))
-    rewritten = _bounded(rewritten.then(_tidied(rewritten.form)), cutoff)
-    rewritten = _rescaled(_eliminated(rewritten), hint or {})
-    rewritten = _with_bound_products(rewritten)
+def condition(
+    rewritten: Rewritten,
+    hint: dict[str, float] | None = None,
+    cutoff: Rational | None = None,
+    frame: Frame | None = None,
+) -> Rewritten:
+    """`cutoff` is above the optimum. A `frame`, or else `hint`, a good point, sets the scale where a box does not."""
+    keeps_origin = bool(rewritten.form.requirements) and rewritten.form.is_homogeneous
+    rewritten = rewritten.then(_tidied(rewritten.form))
+    names = rewritten.form.variables
+    spans = dict(zip(names, zip(frame.centre, frame.radius, strict=True), strict=True)) if frame else {}
+    if keeps_origin and frame is None:
+        return rewritten
+    if keeps_origin:
+        rewritten = _rescaled(rewritten, {name: (0, radius) for name, (_, radius) in spans.items()})
+    else:
+        rewritten = _eliminated(_bounded(rewritten, cutoff))
+        rewritten = _with_bound_products(_rescaled(rewritten, _spans(rewritten, hint or {}, spans)))
     form = _tidied(rewritten.form)
     inequalities = tuple(map(_normalised, form.inequalities))
     equalities = tuple(_normalised(PolyMatrix.scalar(equality))[0, 0] for equality in form.equalities)
@@ -51,7 +68,7 @@ def _is_plainly_true(matrix: PolyMatrix) -> bool:
 
 
 def _normalised(matrix: PolyMatrix) -> PolyMatrix:
-    return matrix.scaled(simplest(Fraction(2) ** -round(math.log2(matrix.largest_coefficient))))
+    return matrix.scaled(simplest(Fraction(2) ** -round(logarithm(matrix.largest_coefficient, 2))))
 
 
 def _bounded(rewritten: Rewritten, cutoff: Rational | None) -> Rewritten:
@@ -91,7 +108,7 @@ def _linear_pivots(form: Form) -> dict[str, Polynomial]:
     values: dict[str, Polynomial] = {}
     mentioned: set[str] = set()
     for equality in linear:
-        sizes = {name: abs(float(equality.terms[(name,)])) for name in sorted(equality.names)}
+        sizes = {name: abs(as_float(equality.terms[(name,)])) for name in sorted(equality.names)}
         name = min((n for n in sizes if sizes[n] * 1000 >= max(sizes.values())), key=lambda n: (uses[n], -sizes[n]))
         if name not in mentioned and not equality.names & values.keys():
             values[name] = solved_for(name, equality)
@@ -103,19 +120,31 @@ def _linearly_bounded(form: Form) -> set[str]:
     return {name for matrix in form.inequalities if matrix.size == 1 and matrix.degree == 1 for name in matrix.names}
 
 
-def _rescaled(rewritten: Rewritten, hint: dict[str, float]) -> Rewritten:
-    """Bring each variable to about [-1, 1]. Those that are near it already stay, and keep their sparsity."""
+def _spans(rewritten: Rewritten, hint: dict[str, float], framed: Spans) -> Spans:
     centred = _linearly_bounded(rewritten.form)
-    scaling: dict[str, tuple[Rational, Rational]] = {}
+    spans: Spans = {}
     for name, (low, high) in rewritten.box.items():
         near = hint.get(name, 0.0)
-        if high - low < math.inf and not (name in hint and high - low > 1e4 * max(1, abs(near))):
+        if name in framed and high - low > _LOOSE_BOX * float(framed[name][1]):
+            centre, radius = map(float, framed[name])
+            centre = min(max(centre, low), high)
+            centre = centre if abs(centre) > OFF_CENTRE * radius else 0
+        elif high - low < math.inf and not (name in hint and high - low > 1e4 * max(1, abs(near))):
             shift = name in centred or not low <= 0 <= high
             centre, radius = ((low + high) / 2, (high - low) / 2) if shift else (0, max(-low, high))
         else:
             centre = near if abs(near) > 30 else 0
             radius = 1 if centre else max(1, abs(near))
-        scale = 1 if 0.7 <= radius <= 1.5 or not radius else simplest(Fraction(f"{float(radius):.2g}"))
+        spans[name] = centre, radius
+    return spans
+
+
+def _rescaled(rewritten: Rewritten, spans: Spans) -> Rewritten:
+    """Bring each variable to about [-1, 1]. Those that are near it already stay, and keep their sparsity."""
+    scaling: dict[str, tuple[Rational, Rational]] = {}
+    for name, (centre, radius) in spans.items():
+        rounded = Fraction(f"{max(float(radius), limits.TINY):.2g}")
+        scale = 1 if 0.7 <= radius <= 1.5 or not radius else simplest(rounded)
         offset = simplest(Fraction(round(Fraction(centre) * 20 / scale), 20) * scale)
         if (offset, scale) != (0, 1):
             scaling[name] = (offset, scale)
@@ -123,7 +152,8 @@ def _rescaled(rewritten: Rewritten, hint: dict[str, float]) -> Rewritten:
         return rewritten
     values = {name: Polynomial({(): offset, (name,): scale}) for name, (offset, scale) in scaling.items()}
     box = dict(rewritten.box)
-    for name, (offset, scale) in scaling.items():
+    for name in scaling.keys() & box.keys():
+        offset, scale = scaling[name]
         low, high = (end if abs(end) == math.inf else simplest((end - offset) / Fraction(scale)) for end in box[name])
         box[name] = (low, high)
     step = {"kind": "rescale", "values": {name: [str(offset), str(scale)] for name, (offset, scale) in scaling.items()}}

@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from pmo2sdp.algebra.dependence import rounded_repeats
 from pmo2sdp.algebra.intervals import Bounds, Box, propagate, scalar_consequences
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant, power, squared_norm, total, variable
+from pmo2sdp.algebra.polynomial import Polynomial, Rational, as_float, constant, power, squared_norm, total, variable
 from pmo2sdp.algebra.projection import projections
 from pmo2sdp.arrays import Array
+from pmo2sdp.errors import excerpt
+
+_NAMED = 5  # equalities in one warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +51,38 @@ class Form:
         return -self.sign if self.requirements else self.sign
 
     @cached_property
+    def _repeats(self) -> list[dict[int, list[int]]]:
+        return [rounded_repeats(self.equalities), rounded_repeats(self.parameter_equalities)]
+
+    @cached_property
+    def without_repeats(self) -> Form:
+        """Without the linear equalities that others imply but for a float's rounding."""
+        if not any(self._repeats):
+            return self
+        on_variables, on_parameters = (
+            tuple(equality for number, equality in enumerate(equalities) if number not in repeats)
+            for equalities, repeats in zip((self.equalities, self.parameter_equalities), self._repeats, strict=True)
+        )
+        return replace(self, equalities=on_variables, parameter_equalities=on_parameters)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        listed = (("subject_to", self.equalities), ("require", self.parameter_equalities))
+        for (key, equalities), repeats in zip(listed, self._repeats, strict=True):
+            for number, sources in repeats.items():
+                repeat, *named = (
+                    f"equality {k + 1} ({excerpt(equalities[k], 100)} == 0)" for k in (number, *sources[:_NAMED])
+                )
+                others = " and ".join(named + [f"{len(sources) - _NAMED} more"] * (len(sources) > _NAMED))
+                found.append(f"{key}: {repeat} agrees with {others} up to a float's rounding, and counts as a repeat.")
+        return found
+
+    @cached_property
     def minimisation(self) -> Form:
         """The same problem as the least smallest eigenvalue. The other pairing takes one more variable, the last."""
+        if self.without_repeats is not self:
+            return self.without_repeats.minimisation
         if self.objective is None or (self.sense, self.eigenvalue) == ("min", "smallest"):
             return self
         form = replace(self, objective=self.objective.scaled(self.sign), sense="min", eigenvalue="smallest")
@@ -71,7 +105,7 @@ class Form:
         """The size below which differences in the objective count as absolute, not relative."""
         matrices = (self.objective,) if self.objective else self.requirements
         entries = (entry for matrix in matrices for entry in matrix.entries.values())
-        return min(1.0, float(max((abs(float(c)) for e in entries for m, c in e.terms.items() if m), default=1)))
+        return min(1.0, max((abs(as_float(c)) for e in entries for m, c in e.terms.items() if m), default=1.0))
 
     @property
     def is_constrained(self) -> bool:
@@ -107,6 +141,22 @@ class Form:
     @property
     def has_scalar_objective(self) -> bool:
         return not self.requirements and self.targets[0].size == 1
+
+    def by_parameter(self, matrix: PolyMatrix) -> dict[str | None, PolyMatrix]:
+        """The matrix that each parameter multiplies, and under None the rest."""
+        parameters = set(self.parameters)
+        if parameters.isdisjoint(matrix.names):
+            return {None: matrix}
+        parts: dict[str | None, dict[tuple[int, int], dict[Any, Any]]] = {}
+        for place, entry in matrix.entries.items():
+            for monomial, c in entry.terms.items():
+                owner = next((name for name in monomial if name in parameters), None)
+                rest = tuple(name for name in monomial if name != owner)
+                parts.setdefault(owner, {}).setdefault(place, {})[rest] = c
+        return {
+            owner: PolyMatrix(matrix.size, {place: Polynomial(terms) for place, terms in part.items()})
+            for owner, part in parts.items()
+        }
 
     def degrees(self, matrix: PolyMatrix) -> set[int]:
         """The degrees of a matrix's terms in the variables alone."""
@@ -159,6 +209,7 @@ class Rewritten:
     scaling: dict[str, tuple[Rational, Rational]] = field(default_factory=dict)  # user's x = offset + scale * new x
     cutoff: Rational | None = None  # the steps assume that the objective is at most this
     box: Box = field(default_factory=dict)  # exact bounds that the steps prove
+    factors: dict[int, Rational] = field(default_factory=dict)  # by which requirements were multiplied
 
     def then(self, form: Form, *steps: dict[str, Any]) -> Rewritten:
         return replace(self, form=form, steps=(*self.steps, *steps))

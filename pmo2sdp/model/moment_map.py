@@ -100,14 +100,8 @@ class Goal:
         whole = self.multiplied(self.form.targets)
         if not self.form.requirements:
             return [whole, PolyMatrix.scalar(-self.multiplier, whole.size)]
-        number = {name: k for k, name in enumerate(self.form.parameters, 1)}
-        parts: list[dict[tuple[int, int], dict[Any, Any]]] = [{} for _ in range(len(number) + 1)]
-        for place, entry in whole.entries.items():
-            for monomial, c in entry.terms.items():
-                rest = tuple(name for name in monomial if name not in number)
-                which = next((number[name] for name in monomial if name in number), 0)
-                parts[which].setdefault(place, {})[rest] = c
-        return [PolyMatrix(whole.size, {place: Polynomial(terms) for place, terms in part.items()}) for part in parts]
+        parts = self.form.by_parameter(whole)
+        return [parts.get(name, PolyMatrix(whole.size, {})) for name in (None, *self.form.parameters)]
 
     @cached_property
     def gains(self) -> Array:

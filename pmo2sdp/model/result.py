@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pmo2sdp.errors import Error, printable
+from pmo2sdp.rounding import safe_text
 
 REPORT_VERSION = 1
 _SHOWN_POINTS = 4
@@ -24,6 +25,7 @@ class Result:
     value: float | None = None
     gap: float | None = None
     rigorous: bool = False
+    region: dict[str, list[float]] | None = None
     points: list[dict[str, Any]] = field(default_factory=list)
     point_count: int = 0
     parameters: dict[str, float] = field(default_factory=dict)
@@ -39,46 +41,52 @@ class Result:
     message: str = ""
     _form: Any = None  # the user's problem
     _solved: Any = None  # the solved relaxation behind the bound
+    _details: Any = None
 
     def report(self) -> dict[str, Any]:
         """The JSON report."""
         keys = [item.name for item in fields(self) if not item.name.startswith("_")]
         return {**{key: getattr(self, key) for key in keys}, "version": REPORT_VERSION}
 
-    def _details(self) -> Any:
-        if self._solved is None:
+    def _solution(self) -> Any:
+        if self._details is None:
             raise Error(f"this result, with the status {self.status}, has no solved relaxation behind it")
-        return self._solved.details
+        return self._details
 
     @property
     def moments(self) -> dict[str, Any]:
         """Each monomial's moment: a matrix, or a number for a scalar objective. NaN marks what is undetermined."""
-        return dict(self._details().moments())
+        return dict(self._solution().moments())
 
     @property
     def moment_matrices(self) -> list[Any]:
         """The moment and localizing blocks, each with `constraint`, `labels` and `matrix`."""
-        return list(self._details().moment_matrices())
+        return list(self._solution().moment_matrices())
 
     @property
     def gram_matrices(self) -> list[Any]:
         """The Gram matrix of each block, labelled like `moment_matrices`."""
-        return list(self._details().gram_matrices())
+        return list(self._solution().gram_matrices())
 
     def sos(self) -> Any:
         """The weighted sum of squares that proves the bound."""
-        return self._details().decomposition()
+        return self._solution().decomposition()
 
     def _rows(self) -> list[tuple[str, str]]:
-        side = "lower" if (self.sense == "min") != bool(self.parameters) else "upper"
+        is_margin = self.status in ("verified", "refuted", "inconclusive")
+        side = "lower" if is_margin or (self.sense == "min") != bool(self.parameters) else "upper"
         rows = [("status", self.status)]
         if self.value is not None:
             rows.append(("value", f"{self.value:.9g}"))
         if self.bound is not None:
-            label = "margin" if self.status in ("verified", "refuted", "inconclusive") else f"{side} bound"
-            rows.append((label, f"{self.bound:.9g}" + ("" if self.gap is None else f"  (gap {self.gap:.1e})")))
-        if self.parameters:
-            rows.append(("parameters", _assignments(self.parameters)))
+            bound = safe_text(self.bound, -1 if side == "lower" else 1, 9)
+            gap = "" if self.gap is None else f"  (gap {self.gap:.1e})"
+            rows.append(("margin" if is_margin else f"{side} bound", bound + gap))
+        if self.parameters:  # with fewer digits they might miss their requirements
+            rows.append(("parameters", _assignments({name: repr(x) for name, x in self.parameters.items()})))
+        if self.region:
+            spans = {name: f"{safe_text(a, 1, 7)} .. {safe_text(b, -1, 7)}" for name, (a, b) in self.region.items()}
+            rows.append(("region", _assignments(spans)))
         rows += [("point", _assignments(point["x"])) for point in self.points[:_SHOWN_POINTS]]
         if self.point_count > _SHOWN_POINTS:
             rows.append(("", f"and {self.point_count - _SHOWN_POINTS} more; the report lists {len(self.points)}"))

@@ -22,21 +22,22 @@ def _without_repeats(matrices: Iterable[PolyMatrix]) -> list[PolyMatrix]:
 class SmoothProblem:
     """x = centre + scale * u, over the variables that are not fixed. Simple bounds are kept apart from constraints."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, radius: Array | None = None) -> None:
+        """With `radius`, the search is round the origin at that size, however wide the box is."""
         box = np.array(list(form.float_bounds.box.values()), float).reshape(-1, 2)
-        count = len(form.variables)
-        natural = (
-            Terms.of(form.constraints, form.variables).reach(count)
-            if not form.float_bounds.complete
-            else np.ones(count)
-        )
+        self.is_boxed = np.isfinite(box).all(axis=1)
+        natural = np.ones(len(box)) if radius is None else radius
+        if radius is None and not self.is_boxed.all():
+            natural = Terms.of(form.constraints, form.variables).reach(len(box))
         self.low = np.maximum(box[:, 0], np.minimum(0, box[:, 1]) - _FAR * natural)
         self.high = np.minimum(box[:, 1], np.maximum(0, box[:, 0]) + _FAR * natural)
-        self.is_boxed = np.isfinite(box).all(axis=1)
+        if radius is not None:
+            self.is_boxed &= self.high - self.low <= 2 * radius
         self.free = np.flatnonzero(self.high - self.low > 1e-11 * abs(self.high))
         moving = {form.variables[k] for k in self.free}
         self.centre = np.where(self.is_boxed, (self.low + self.high) / 2, np.clip(0, self.low, self.high))
-        self.scale = np.where(self.is_boxed, (self.high - self.low) / 2, natural)[self.free]
+        self.sizes = np.where(self.is_boxed, (self.high - self.low) / 2, natural)
+        self.scale = self.sizes[self.free]
         self._natural = np.maximum(natural, abs(self.centre))
         matrices = _without_repeats(
             matrix

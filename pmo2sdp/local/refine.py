@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from pmo2sdp.algebra.terms import Terms
-from pmo2sdp.analysis.smooth import SmoothProblem
 from pmo2sdp.arrays import Array, psd_part, triangle
 from pmo2sdp.deadline import Deadline
+from pmo2sdp.local.smooth import SmoothProblem
 
 _DENSE_VARIABLES = 150  # SLSQP's work is cubic; beyond this only the linear-time method runs
 _DENSE_ROWS = 1500
@@ -148,11 +148,11 @@ def restored(problem: SmoothProblem, u: Array) -> Array:
         rows = rows[active] @ sparse.diags_array(((u > low) & (u < high)).astype(float))
         if not np.isfinite(rows.data).all():
             break
-        u = np.clip(u - _least_norm_step(rows, misses[active]), low, high)
+        u = np.clip(u - least_norm_step(rows, misses[active]), low, high)
     return best
 
 
-def _least_norm_step(rows: Any, misses: Array) -> Array:
+def least_norm_step(rows: Any, misses: Array) -> Array:
     if rows.shape[1] <= _DENSE_VARIABLES:
         return np.asarray(np.linalg.lstsq(rows.toarray(), misses, rcond=1e-9)[0])
     from scipy.sparse.linalg import splu

@@ -1,0 +1,99 @@
+"""Where and at what size polynomials live, read off their coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from pmo2sdp.algebra.polynomial import Monomial, Polynomial, as_float
+from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.arrays import Array, groups, offsets
+
+_PULL_ON_RADII = 1e-5  # towards 1, which decides only what the coefficients leave open
+_PULL_ON_LEVELS = 1e-11  # far weaker, since the factor of a polynomial means nothing
+_NEGLIGIBLE = 3.0  # a lower term whose logarithm is this far below the fit is left out of the next one
+_FITS = 6
+_LARGEST_LOGARITHM = 100.0
+
+
+def balanced_radii(terms: Terms, count: int) -> Array:
+    """The size of each variable at which the terms of each matrix are most alike, by least squares on logarithms.
+
+    Each row of a matrix has a level of its own, so that neither a factor nor a diagonal congruence matters.
+    """
+    from scipy.sparse.linalg import spsolve
+
+    if not len(terms.coefficient) or not count:
+        return np.ones(count)
+    first_level = count + offsets(terms.sizes)
+    term, factor = np.nonzero(terms.monomial)
+    every = np.arange(len(terms.coefficient))
+    levels = [first_level[terms.matrix] + side for side in (terms.row, terms.column)]
+    places = np.concatenate([term, every, every]), np.concatenate([terms.monomial[term, factor] - 1, *levels])
+    exponents = sparse.csr_array((np.ones(len(places[0])), places), shape=(len(every), first_level[-1]))
+    pull = sparse.diags_array(np.where(np.arange(first_level[-1]) < count, _PULL_ON_RADII, _PULL_ON_LEVELS))
+    sizes = np.log(abs(terms.coefficient))
+    is_lower = terms.term_degrees < terms.degrees[terms.matrix]
+    kept = np.ones(len(every), bool)
+    for _ in range(_FITS):
+        rows = exponents[kept]
+        logarithms = spsolve(sparse.csc_array(rows.T @ rows + pull), -rows.T @ sizes[kept])
+        shortfall = np.where(kept & is_lower, -(sizes + exponents @ logarithms), 0)
+        if not shortfall.max() > _NEGLIGIBLE:
+            break
+        kept &= shortfall <= max(_NEGLIGIBLE, shortfall.max() / 2)
+    return np.asarray(np.exp(np.clip(np.nan_to_num(logarithms[:count]), -_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)))
+
+
+def natural_centre(polynomials: Iterable[tuple[Polynomial, bool]], variables: Sequence[str], radii: Array) -> Array:
+    """The shift that best cancels the terms just below the highest, as in completing a square.
+
+    With each polynomial comes whether its constant term counts.
+    """
+    number = {name: k for k, name in enumerate(variables)}
+    rows, sides = [np.zeros(len(variables))], [0.0]
+    for polynomial, has_constant in polynomials:
+        slopes: dict[Monomial, Array] = {}
+        for monomial, c in polynomial.terms.items():
+            for name, rest in _without_one_factor(monomial):
+                slopes.setdefault(rest, np.zeros(len(variables)))[number[name]] += as_float(c) * radii[number[name]]
+        nonlinear = {rest for monomial in slopes for _, rest in _without_one_factor(monomial)}
+        for monomial, slope in slopes.items():
+            if monomial not in nonlinear and (monomial or has_constant) and 0 < (size := abs(slope).max()) < np.inf:
+                rows.append(slope / size)
+                sides.append(-as_float(polynomial.terms.get(monomial, 0)) / size)
+    return np.asarray(radii * np.linalg.lstsq(np.array(rows), np.nan_to_num(sides), rcond=None)[0])
+
+
+def _without_one_factor(monomial: Monomial) -> Iterator[tuple[str, Monomial]]:
+    return ((name, monomial[:k] + monomial[k + 1 :]) for k, name in enumerate(monomial))
+
+
+def takeover_scales(terms: Terms, radii: Array) -> list[float]:
+    """The logarithms of the multiples of `radii` at which one term takes over from another.
+
+    They are the slopes of each matrix's Newton polygon, along a general ray and along each axis.
+    """
+    sizes = np.log(abs(terms.coefficient)) + np.append(0, np.log(radii))[terms.monomial].sum(axis=1)
+    highest = terms.monomial.max(axis=1, initial=0)
+    on_axis = ((terms.monomial == highest[:, None]) | (terms.monomial == 0)).all(axis=1)
+    found = []
+    for members in groups(terms.matrix):
+        pure = members[on_axis[members]]
+        axes = [pure[np.isin(highest[pure], (0, axis))] for axis in np.unique(highest[pure]) if axis]
+        for ray in (members, *axes):
+            found += _polygon_slopes(terms.term_degrees[ray], sizes[ray])
+    return found
+
+
+def _polygon_slopes(degrees: Array, sizes: Array) -> list[float]:
+    largest = np.full(degrees.max() + 1, -np.inf)
+    np.maximum.at(largest, degrees, sizes)
+    slopes, corner = [], int(degrees.min())
+    while corner < len(largest) - 1:
+        rises = (largest[corner + 1 :] - largest[corner]) / np.arange(1, len(largest) - corner)
+        slopes.append(-float(rises.max()))
+        corner += 1 + int(rises.argmax())
+    return slopes

@@ -1,0 +1,110 @@
+"""Puts the residual back into Gram matrices that have room for it, so that a bound holds without a box.
+
+This is the test of Löfberg (2009), in floating point with an allowance for rounding as in Roux, Voronin and
+Sankaranarayanan (2018). Some moments are open: no box bounds them. Each has its residual spread over the Gram entries
+and the multiples of equalities that reach it, and the Gram matrices must stay PSD.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pmo2sdp.arrays import Array, offsets, triangle_pairs
+from pmo2sdp.conic.program import ConicProgram, Sparse
+from pmo2sdp.conic.residuals import ROUNDING, DualCheck
+
+Round = tuple[Array, Array, Array]  # handles, the one open moment that each is to settle, and its coefficient there
+
+_MOST_ROUNDS = 200
+
+
+def absorbed(program: ConicProgram, check: DualCheck, is_open: Array, fixed_rows: int) -> DualCheck | None:
+    """The check with its residual moved off the open moments, as far as entries reach them. None if there is no room.
+
+    The multipliers of the first `fixed_rows` equalities are the bound or the parameters, and stay as they are.
+    """
+    left, right = triangle_pairs(offsets(program.sizes))
+    on_diagonal = np.flatnonzero(left == right)
+    diagonal = check.dual[on_diagonal]
+    # A handle is what we may change: a Gram entry, by its share of the room, or a multiplier.
+    handles = sparse.vstack(
+        [sparse.diags_array(program.multiplicity) @ program.matrix, program.equalities[fixed_rows:]], format="csr"
+    )
+    room = np.append(
+        diagonal[left] * diagonal[right], np.full(handles.shape[0] - len(left), diagonal.max(initial=1) ** 2)
+    )
+    reached = sparse.csr_array((np.ones(handles.nnz), handles.indices, handles.indptr), shape=handles.shape)
+    residual, rounding = check.residual.copy(), check.rounding.copy()
+    change, doubt = np.zeros(len(room)), np.zeros(len(room))
+    for handle, moment, coefficient in reversed(_rounds(handles, reached, room > 0, is_open)):
+        share = room[handle] * coefficient
+        share /= np.bincount(moment, share * coefficient)[moment]
+        change[handle] = share * residual[moment]
+        doubt[handle] = abs(share) * rounding[moment] + ROUNDING * abs(change[handle])
+        residual -= handles[handle].T @ change[handle]
+        rounding += abs(handles[handle]).T @ doubt[handle]
+        residual[moment] = rounding[moment] = 0
+    is_boxed = (reached @ is_open == 0)[: len(left)]
+    lifts = np.zeros(len(room))
+    for places in program.stacks:
+        touched = places[(doubt[places] > 0).any(axis=(1, 2))]
+        nodes = np.diagonal(touched, axis1=1, axis2=2)
+        if (lift := _lift(check.dual[touched], change[touched], doubt[touched], is_boxed[nodes])) is None:
+            return None
+        lifts[nodes] = lift
+    change += lifts
+    return replace(
+        check,
+        dual=check.dual + change[: len(left)],
+        multipliers=check.multipliers + np.append(np.zeros(fixed_rows), change[len(left) :]),
+        residual=residual - handles.T @ lifts,
+        rounding=rounding + ROUNDING * (abs(handles).T @ lifts),
+    )
+
+
+def _rounds(handles: Sparse, reached: Sparse, is_live: Array, is_open: Array) -> list[Round]:
+    """Each round takes the handles with one open moment that no earlier round can settle.
+
+    Worked off from the last, a round then disturbs only moments that are boxed or still to come.
+    """
+    rounds: list[Round] = []
+    waiting = is_open.copy()
+    usable = is_live & (np.diff(handles.indptr) == 1)  # the entries of moment blocks, which disturb nothing else
+    while waiting.any() and len(rounds) < _MOST_ROUNDS:
+        chosen = np.flatnonzero(usable & (reached @ waiting == 1))
+        if rounds and not len(chosen):
+            break
+        entries = handles[chosen].tocoo()
+        own = waiting[entries.col]
+        rounds.append((chosen[entries.row[own]], entries.col[own], entries.data[own]))
+        waiting[entries.col[own]] = False
+        usable = is_live
+    return rounds
+
+
+def _lift(gram: Array, change: Array, doubt: Array, is_boxed: Array) -> Array | None:
+    """For a stack of changed Gram matrices, what each boxed node must add to the diagonal for them to be PSD."""
+    if not len(gram):
+        return np.zeros(is_boxed.shape)
+    size, diagonal = gram.shape[1], np.diagonal(gram, axis1=1, axis2=2)
+    identity, is_live = np.eye(size), diagonal > 0
+    scales = np.where(is_live, 1 / np.sqrt(np.where(is_live, diagonal, 1)), 0)
+    weights = scales[:, :, None] * scales[:, None, :]
+    allowance = (doubt * weights).sum(axis=2) + size * ROUNDING * is_live
+    matrix = (gram + change) * weights - allowance[:, :, None] * identity
+    is_open, is_boxed = is_live & ~is_boxed, is_live & is_boxed
+    if not np.isfinite(matrix).all():
+        return None
+    try:
+        factor = np.linalg.cholesky(np.where(is_open[:, :, None] & is_open[:, None, :], matrix, identity))
+    except np.linalg.LinAlgError:
+        return None
+    coupling = np.linalg.solve(factor, matrix * (is_open[:, :, None] & is_boxed[:, None, :]))
+    among_boxed = is_boxed[:, :, None] & is_boxed[:, None, :]
+    complement = np.where(among_boxed, matrix - coupling.swapaxes(1, 2) @ coupling, identity)  # Schur's
+    least = np.linalg.eigvalsh(complement)[:, 0]
+    error = ROUNDING * (coupling**2).sum(axis=(1, 2))
+    return np.asarray(np.maximum(error - least, 0)[:, None] * diagonal * is_boxed)

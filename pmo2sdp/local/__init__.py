@@ -1,0 +1,1 @@
+"""Local search, and the exact test of a point."""

@@ -1,0 +1,135 @@
+"""The search for a point that breaks a requirement, once its parameters are put in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp import limits
+from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, exact_rows, is_psd
+from pmo2sdp.algebra.matrix import PolyMatrix, block_diagonal
+from pmo2sdp.algebra.polynomial import ONE, Polynomial, as_float, constant, logarithm, magnitude
+from pmo2sdp.arrays import Array
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.local.feasibility import LAST_DIGITS, READINGS, Feasibility, exact_point, row_scales, variation
+from pmo2sdp.local.points import Point, PointSet
+from pmo2sdp.local.scales import search_all_scales
+from pmo2sdp.model.form import Form
+from pmo2sdp.model.frame import radii_of
+from pmo2sdp.rounding import as_printed
+
+_MOST_SEARCHES = 6  # more requirements than this share theirs
+_PRECISION = 1e-5  # of a value at a point
+_ROUNDED_PARAMETERS = Fraction(1, 10**15)  # of what they multiply: the miss that being floats explains
+_ROUNDED_POINT = 10 * LAST_DIGITS  # how far a point that is only nearly feasible lies from the set, as a rule
+_ROUNDED_POINT_AT_WORST = 1e-7  # and where constraints touch
+
+
+@dataclass(frozen=True, eq=False)
+class Miss:
+    """A requirement is negative at a feasible point, along the point's first eigenvector."""
+
+    requirement: int
+    point: Point
+    share: float  # of the terms that the requirement has there
+    is_certain: bool  # rounding the point cannot explain it
+
+    def report(self, form: Form) -> dict[str, Any]:
+        return {**self.point.report(form), "requirement": self.requirement + 1}
+
+
+class Counterexamples:
+    """For the requirements with these numbers, whose parameters all have values."""
+
+    def __init__(self, form: Form, numbers: Sequence[int], parameters: Mapping[str, float]) -> None:
+        self.form = form = form.without_repeats
+        self.parameters = {name: as_printed(value) for name, value in parameters.items()}
+        values = {name: constant(value) for name, value in self.parameters.items()}
+        self.requirements = {number: form.requirements[number].substitute(values) for number in numbers}
+        self.feasibility = Feasibility(form)
+        varying = [number for number, matrix in self.requirements.items() if matrix.names]
+        self._groups = [varying[k::_MOST_SEARCHES] for k in range(min(len(varying), _MOST_SEARCHES))]
+        self._constant = [number for number in numbers if number not in varying]
+        if self._constant and not varying:
+            self._groups = [[]]  # any feasible point serves
+        self.searches = [PointSet(self._searched(group), _PRECISION, limits.TINY) for group in self._groups]
+        self._judged: dict[tuple[int, bytes], Miss | None] = {}
+
+    def _searched(self, group: list[int]) -> Form:
+        matrices = [self.requirements[number] for number in group] or [PolyMatrix(1, {})]
+        if len(matrices) > 1:
+            matrices = [m.scaled(Fraction(2) ** -round(logarithm(m.largest_coefficient, 2))) for m in matrices]
+        searched = Form(self.form.variables, block_diagonal(matrices), self.form.inequalities, self.form.equalities)
+        if not self.form.is_homogeneous:
+            return searched
+        # Only directions count, and every descent would end at the origin.
+        radii = zip(self.form.variables, radii_of(self.form).tolist(), strict=True)
+        ellipsoid = Polynomial({(name, name): Fraction(f"{radius**-2:.1g}") for name, radius in radii})
+        return replace(searched, equalities=(*searched.equalities, ellipsoid.minus(ONE)))
+
+    def search_all_scales(self, deadline: Deadline) -> None:
+        for number, points in enumerate(self.searches):
+            search_all_scales(points, deadline.within(deadline.remaining() / (len(self.searches) - number)))
+
+    @property
+    def has_points(self) -> bool:
+        return all(points.points for points in self.searches)
+
+    def misses(self) -> Iterator[Miss]:
+        """Those that rounding the parameters and the point does not explain."""
+        for group, points in zip(self._groups, self.searches, strict=True):
+            for rank, point in enumerate(sorted(points.points, key=lambda point: point.value)):
+                for number in group * (point.value < 0) + self._constant * (rank == 0):
+                    key = number, point.x.tobytes()
+                    if key not in self._judged:
+                        self._judged[key] = self._miss(number, point)
+                    if miss := self._judged[key]:
+                        yield miss
+
+    def _miss(self, number: int, point: Point) -> Miss | None:
+        matrix = self.requirements[number]
+        printed, at = (exact_point(self.form.variables, point.x, read) for read in READINGS)
+        rows = exact_rows(matrix, at)
+        if matrix.size <= MOST_EXACT_ROWS and is_psd(rows):
+            return None
+        for direction in _falling_directions(np.array([[as_float(entry) for entry in row] for row in rows])):
+            vector = {k: constant(Fraction(entry)) for k, entry in enumerate(direction.tolist())}
+            along = matrix.quadratic_form(vector)
+            if (depth := -max(along.at(at), along.at(printed))) > 0:
+                break
+        else:
+            return None
+        parts = self.form.by_parameter(self.form.requirements[number])
+        sizes = {
+            name: abs(part.quadratic_form(vector).at(at) * self.parameters.get(name or "", 1))
+            for name, part in parts.items()
+        }
+        is_exact = not along.names or self.feasibility.is_exact(point.x)
+        explained = _ROUNDED_PARAMETERS * sum(size for name, size in sizes.items() if name)
+        if depth <= explained + (0 if is_exact else variation(along, at, _ROUNDED_POINT)):
+            return None
+        terms = sum(sizes.values())
+        if matrix.names:
+            terms = min(terms, _terms_at(matrix, direction, at))
+        found = replace(point, value=as_float(along.at(at)), eigenvectors=direction[:, None])
+        is_certain = is_exact or depth > variation(along, at, _ROUNDED_POINT_AT_WORST)
+        return Miss(number, found, float(depth / terms), is_certain)
+
+
+def _falling_directions(matrix: Array) -> Iterator[Array]:
+    """The first eigenvector; and where the entries are far apart, that after a diagonal congruence."""
+    yield np.linalg.eigh(matrix)[1][:, 0]
+    (scales,) = row_scales(matrix[None], np.zeros((1, *matrix.shape)))
+    direction = scales * np.linalg.eigh(np.nan_to_num(matrix * np.outer(scales, scales)))[1][:, 0]
+    direction /= abs(direction).max()
+    yield direction / np.linalg.norm(direction)
+
+
+def _terms_at(matrix: PolyMatrix, direction: Array, point: dict[str, Fraction]) -> Fraction:
+    sizes = matrix.map(lambda entry: Polynomial({monomial: magnitude(c) for monomial, c in entry.terms.items()}))
+    vector = {k: constant(Fraction(entry)) for k, entry in enumerate(abs(direction).tolist())}
+    return Fraction(sizes.quadratic_form(vector).at({name: abs(value) for name, value in point.items()}))

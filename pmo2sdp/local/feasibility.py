@@ -1,0 +1,195 @@
+"""Whether a point is feasible, by a test that rounding cannot fool.
+
+Most points of a boundary are no floats. So a constraint may be missed by as much as it changes when the last two
+digits of the coordinates do, and by no more. Floats decide what lies clear of their error, and fractions the rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from pmo2sdp import limits
+from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, exact_rows, is_psd, plus_diagonal
+from pmo2sdp.algebra.matrix import PolyMatrix
+from pmo2sdp.algebra.polynomial import Polynomial
+from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.arrays import Array, renumber
+from pmo2sdp.model.form import Form
+from pmo2sdp.rounding import as_printed
+
+EPSILON = float(np.finfo(float).eps)
+LAST_DIGITS = 1e-14  # of each coordinate
+# Large entries of a matrix can cancel in a direction that hardly moves with the point, so their slopes excuse no more.
+_MOST_MATRIX_MISS = 1e-9
+
+READINGS: tuple[Callable[[float], Fraction], ...] = (as_printed, Fraction)  # of a float: in decimal, and in binary
+
+
+def exact_point(
+    variables: Sequence[str], x: Array, read: Callable[[float], Fraction] = Fraction
+) -> dict[str, Fraction]:
+    return dict(zip(variables, map(read, x.tolist()), strict=True))
+
+
+def variation(polynomial: Polynomial, point: Mapping[str, Fraction], share: float) -> Fraction:
+    """How far the value can move as each coordinate in turn moves by that share of itself."""
+    step = Fraction(1, round(1 / share))
+    by_power: dict[str, dict[int, Fraction]] = {}
+    for monomial, c in polynomial.terms.items():
+        value = Polynomial({monomial: c}).at(point)
+        for name in set(monomial):
+            parts, power = by_power.setdefault(name, {}), monomial.count(name)
+            parts[power] = parts.get(power, 0) + value
+
+    def change(parts: dict[int, Fraction], factor: Fraction) -> Fraction:
+        return abs(sum((value * (factor**power - 1) for power, value in parts.items()), Fraction(0)))
+
+    changes = (max(change(parts, 1 + step), change(parts, 1 - step)) for parts in by_power.values())
+    return sum(changes, Fraction(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """Polynomial matrices, to be evaluated in floats with a known error. All entries are packed."""
+
+    matrices: tuple[PolyMatrix, ...]
+    variables: tuple[str, ...]
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.of(self.matrices, self.variables)
+
+    @cached_property
+    def _roundings(self) -> Array:
+        """What each entry can lose, relative to its terms: in the coefficient, the products and the sum."""
+        counts = np.bincount(self.terms.place, minlength=self.terms.starts[-1])
+        return np.asarray(EPSILON * (1 + self.terms.monomial.shape[1] + counts) / 2)
+
+    @cached_property
+    def _slope_places(self) -> tuple[Array, Array, Array]:
+        """Each pair of an entry and a variable (counted from 1), and the pair of each factor of each term."""
+        width = len(self.variables) + 1
+        pairs, which = renumber((self.terms.place[:, None] * width + self.terms.monomial).ravel())
+        return *np.divmod(pairs, width), which
+
+    def at(self, x: Array, precision: Array | float = np.inf) -> tuple[Array, Array]:
+        """The entries and their errors. Those that may be further off than `precision` are computed exactly."""
+        terms = self.terms
+        values = terms.term_values(x)
+        entries = np.bincount(terms.place, values, terms.starts[-1]).astype(float)
+        errors = self._roundings * np.bincount(terms.place, abs(values), terms.starts[-1])
+        # A product may underflow, unless a factor is 0.
+        has_no_zero = np.append(True, x != 0)[terms.monomial].all(axis=1)
+        errors = errors + limits.TINY * np.bincount(terms.place, has_no_zero, terms.starts[-1])
+        unsure = ((errors > precision) & (errors > 1e3 * EPSILON * abs(entries)))[terms.place]
+        if unsure.any() and np.isfinite(errors).all():
+            point = exact_point(self.variables, x)
+            places, first = np.unique(terms.place[unsure], return_index=True)
+            for place, k in zip(places, np.flatnonzero(unsure)[first], strict=True):
+                entries[place] = float(self.matrices[terms.matrix[k]][terms.row[k], terms.column[k]].at(point))
+            errors[places] = EPSILON * abs(entries[places]) + limits.TINY
+        return entries, errors
+
+    def relative_slopes(self, x: Array) -> tuple[Array, Array, Array]:
+        """(entry, variable, x[variable] times the entry's derivative by it)"""
+        place, variable, which = self._slope_places
+        each = np.repeat(self.terms.term_values(x), self.terms.monomial.shape[1])
+        slopes, used = np.bincount(which, each, len(place)), variable > 0
+        return place[used], variable[used] - 1, slopes[used]
+
+    def sensitivity(self, x: Array) -> Array:
+        place, _, slopes = self.relative_slopes(x)
+        return np.bincount(place, abs(slopes), self.terms.starts[-1]).astype(float)
+
+
+def row_scales(entries: Array, noise: Array) -> Array:
+    """For a stack of matrices, the diagonal congruence that brings each diagonal entry, or its noise, to 1."""
+    size = np.diagonal(abs(entries) + noise, axis1=1, axis2=2)
+    return np.asarray(1 / np.sqrt(np.where(size > 0, size, 1)))
+
+
+def _least_eigenvalues(entries: Array, errors: Array, scales: Array) -> tuple[Array, Array]:
+    """Of a stack of matrices after a congruence, with a ceiling on the error of each."""
+    weights = scales[:, :, None] * scales[:, None, :]
+    scaled = np.nan_to_num(entries * weights, posinf=limits.MAGNITUDE, neginf=-limits.MAGNITUDE)
+    doubt = errors * weights + 2 * EPSILON * abs(scaled)
+    return np.linalg.eigvalsh(scaled)[:, 0], doubt.sum(axis=2).max(axis=1)
+
+
+class Feasibility:
+    """The test for the constraints of one problem."""
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        self.constraints = Matrices(form.constraints, form.variables)
+        terms = self.constraints.terms
+        self.is_equality = np.arange(len(terms.sizes)) >= len(form.inequalities)
+        largest = np.zeros(len(terms.sizes))
+        np.maximum.at(largest, terms.matrix, abs(terms.coefficient))
+        self._most_miss = np.where(terms.sizes > 1, _MOST_MATRIX_MISS * np.minimum(largest, 1), np.inf)
+
+    def violation(self, x: Array) -> float | None:
+        """The most that the point misses a constraint by, or None if it is not feasible."""
+        entries, errors = self.constraints.at(x)
+        if not (np.isfinite(x).all() and np.isfinite(errors).all()):
+            return None
+        sensitivity = self.constraints.sensitivity(x)
+        misses = [0.0]
+        doubtful: list[tuple[int, Array]] = []
+        for members, places in self.constraints.terms.stacks:
+            stack = np.where(self.is_equality[members, None, None], -abs(entries[places]), entries[places])
+            allowed = self._allowed(members, sensitivity[places])
+            diagonal = np.eye(places.shape[1])
+            scales = row_scales(stack, errors[places] + allowed[:, :, None])
+            least, doubt = _least_eigenvalues(stack + allowed[:, :, None] * diagonal, errors[places], scales)
+            # A slope that cancels is itself uncertain, by about the entry's error over the last digits.
+            if (least < -2 * doubt).any() or (places.shape[1] > MOST_EXACT_ROWS and (least < doubt).any()):
+                return None
+            is_clear = least >= doubt
+            doubtful += zip(members[~is_clear].tolist(), allowed[~is_clear], strict=True)
+            is_inside = _least_eigenvalues(stack, errors[places], scales)[0] >= 0
+            if (touching := is_clear & ~is_inside).any():
+                misses += np.minimum(-np.linalg.eigvalsh(stack[touching])[:, 0], allowed[touching].max(axis=1)).tolist()
+        point = exact_point(self.form.variables, x) if doubtful else {}
+        for number, excused in doubtful:
+            if (miss := self._exact_miss(number, point, excused)) is None:
+                return None
+            misses.append(miss)
+        return max(misses)
+
+    def _allowed(self, members: Array, sensitivity: Array) -> Array:
+        """For each row of each matrix."""
+        return np.asarray(np.minimum(LAST_DIGITS * sensitivity.sum(axis=2), self._most_miss[members, None]))
+
+    def _exact_miss(self, number: int, point: dict[str, Fraction], allowed: Array) -> float | None:
+        matrix = self.form.constraints[number]
+        rows = exact_rows(matrix, point)
+        if matrix.size == 1:
+            miss = abs(rows[0][0]) if self.is_equality[number] else max(-rows[0][0], Fraction(0))
+            return float(miss) if not miss or miss <= variation(matrix[0, 0], point, LAST_DIGITS) else None
+        if is_psd(rows):
+            return 0.0
+        return float(allowed.max()) if is_psd(plus_diagonal(rows, list(map(Fraction, allowed.tolist())))) else None
+
+    def is_exact(self, x: Array) -> bool:
+        """Whether the point, read as printed or in binary, misses no constraint at all."""
+        entries, errors = self.constraints.at(x)
+        doubtful = []
+        for members, places in self.constraints.terms.stacks:
+            stack = np.where(self.is_equality[members, None, None], -abs(entries[places]), entries[places])
+            least, doubt = _least_eigenvalues(stack, errors[places], row_scales(stack, errors[places]))
+            is_clear = least >= 2 * doubt  # twice, to cover both readings
+            if places.shape[1] > MOST_EXACT_ROWS and not is_clear.all():
+                return False
+            doubtful += members[~is_clear].tolist()
+        points = (exact_point(self.form.variables, x, read) for read in READINGS)
+        return not doubtful or any(all(self._holds(number, point) for number in doubtful) for point in points)
+
+    def _holds(self, number: int, point: dict[str, Fraction]) -> bool:
+        rows = exact_rows(self.form.constraints[number], point)
+        return not rows[0][0] if self.is_equality[number] else is_psd(rows)

@@ -1,0 +1,171 @@
+"""Points, checked against the user's own problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.arrays import Array
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.local.feasibility import Feasibility, Matrices
+from pmo2sdp.local.polish import polished, to_digits
+from pmo2sdp.local.refine import refinements
+from pmo2sdp.local.smooth import SmoothProblem
+from pmo2sdp.local.spectrum import spectrum
+from pmo2sdp.model.form import Form
+from pmo2sdp.model.moment_map import Goal
+
+MOST_POINTS = 32  # in a report
+FEW_VARIABLES = 40  # up to here a local solve is so cheap that many starts cost nothing
+_VALUE_ERROR = 1e-3  # of the gap that counts as closed
+_SAME_POINT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    x: Array
+    value: float  # to be minimised: the objective, negated for `maximize`
+    violation: float
+    eigenvectors: Array  # as columns; more than one where the eigenvalue is multiple
+    weight: Array | None = None
+
+    def report(self, form: Form) -> dict[str, Any]:
+        vector = self.eigenvectors[:, 0]
+        return {
+            "x": dict(zip(form.variables, (self.x + 0.0).tolist(), strict=True)),
+            "value": form.sign * self.value + 0.0,
+            "violation": self.violation,
+            "eigenvector": (vector * np.sign(vector[abs(vector).argmax()]) + 0.0).tolist(),
+            "weight": None if self.weight is None else self.weight.tolist(),
+        }
+
+
+class PointSet:
+    """The feasible points found so far for one problem, which must have an objective and no requirements."""
+
+    def __init__(self, form: Form, tol: float, scale: float | None = None) -> None:
+        """Below `scale`, differences in the objective count as absolute."""
+        self.form, self.tol, self.scale = form.without_repeats, tol, scale or form.scale
+        self.points: list[Point] = []
+        self.feasibility = Feasibility(self.form)
+        self.is_small = len(form.variables) <= FEW_VARIABLES
+        self._side = 1 if form.eigenvalue == "smallest" else -1
+        self._objective = Matrices((form.targets[0].scaled(self._side),), form.variables)
+        self._random = np.random.default_rng(1)
+        self._random_starts = 0
+
+    @cached_property
+    def smooth(self) -> SmoothProblem:
+        with np.errstate(all="ignore"):
+            return SmoothProblem(self.form.minimisation)
+
+    @property
+    def best_point(self) -> Point | None:
+        return min(self.points, key=lambda point: point.value, default=None)
+
+    @property
+    def value(self) -> float:
+        return min((point.value for point in self.points), default=np.inf)
+
+    def slack(self, value: float) -> float:
+        """The gap that counts as closed at that value."""
+        return self.tol * max(self.scale, abs(value))
+
+    def _spectrum(self, x: Array) -> tuple[Array, Array] | None:
+        """The objective's eigenvalues, signed to be minimised, and its eigenvectors; the one that counts first."""
+        found = spectrum(self._objective, x, _VALUE_ERROR * self.tol, self.scale)
+        return found and (self.form.sign * self._side * found[0], found[1])
+
+    def check(self, x: Array) -> Point | None:
+        """The point with its value, or None if it is not feasible."""
+        with np.errstate(all="ignore"):
+            if (violation := self.feasibility.violation(x)) is None or (found := self._spectrum(x)) is None:
+                return None
+        values, vectors = found
+        multiple = abs(values - values[0]) <= 10 * self.slack(values[0])
+        return Point(x, float(values[0]), violation + 0.0, vectors[:, multiple])
+
+    def add(self, point: Point) -> None:
+        near = [old for old in self.points if self._is_same(old.x, point.x)]
+        best = min([point, *near], key=lambda candidate: candidate.value)
+        self.points = [*(old for old in self.points if old not in near), best]
+
+    def _is_same(self, a: Array, b: Array) -> bool:
+        smooth = self.smooth
+        size = np.minimum(np.maximum(1, abs(a)), (smooth.high - smooth.low)[: len(a)])
+        return bool((abs(a - b) <= _SAME_POINT * size + 1e-12).all())
+
+    def refine(self, start: Array, deadline: Deadline) -> None:
+        """Search from a start and keep the result."""
+        count = len(self.form.variables)
+        with np.errstate(all="ignore"):
+            if not np.isfinite(start).all() or (found := self._spectrum(start)) is None:
+                return
+            extended = np.append(start, found[0][0])[: len(self.smooth.centre)]
+            points = [self.check(start)]
+            for candidate in refinements(self.smooth, extended, deadline):
+                points.append(self._feasible_near(candidate[:count], self.smooth.sizes[:count]))
+                if points[-1] is not None or deadline.passed():
+                    break
+            if best := min(filter(None, points), key=lambda point: point.value, default=None):
+                self.add(self._rounded(best))
+
+    def refine_at_random(self, deadline: Deadline) -> None:
+        smooth = self.smooth
+        # Far from the origin, where a small leading term takes over, a bound without a box is least safe.
+        reaches = (1, smooth.objective.reach(len(smooth.centre)) * 2, 3, 10)
+        start = smooth.random_points(self._random, 1, reaches[self._random_starts % len(reaches)])[0]
+        self._random_starts += 1
+        self.refine(start[: len(self.form.variables)], deadline)
+
+    def offer(self, x: Array, sizes: Array) -> None:
+        """Keep a feasible point near x, if there is one. `sizes` are those at which x was found."""
+        if point := self._feasible_near(x, sizes):
+            self.add(self._rounded(point))
+
+    def _feasible_near(self, x: Array, sizes: Array) -> Point | None:
+        return next(filter(None, map(self.check, polished(self.feasibility, x, sizes))), None)
+
+    def _rounded(self, point: Point) -> Point:
+        """The point without its last digits, if that is as good. A solver's 1 + 1e-12 is then exactly feasible."""
+        for x in (np.round(point.x, 5), np.round(point.x, 9), to_digits(point.x, 12)):
+            near = self.check(x)
+            if near is None or near.value > point.value + 1e-5 * self.slack(point.value):
+                continue
+            if self.is_small and self.feasibility.is_exact(x):
+                return replace(near, violation=0.0)
+            if not self.is_small and near.violation <= point.violation:
+                return near
+        return point
+
+    def best(self) -> tuple[list[Point], int]:
+        """The points that share the best value, with their copies under sign symmetry, and how many those are."""
+        cut = self.value + self.slack(self.value) / 2
+        found: list[Point] = []
+        total = 0
+        for point in sorted((p for p in self.points if p.value <= cut), key=lambda point: point.value):
+            if not any(self._is_same(point.x, other.x) for other in found):
+                copies, count = self._sign_copies(point)
+                found, total = found + copies, total + count
+            if len(found) >= MOST_POINTS:
+                break
+        return found[:MOST_POINTS], total
+
+    @cached_property
+    def _flips(self) -> Array:
+        bits = Goal(self.form).signs.variables[1:]
+        return np.asarray(bits >> np.arange(64, dtype=np.uint64)[:, None] & np.uint64(1), bool)
+
+    def _sign_copies(self, point: Point) -> tuple[list[Point], int]:
+        size = np.minimum(1, (self.smooth.high - self.smooth.low)[: len(point.x)])
+        flips = self._flips & (2 * abs(point.x) > _SAME_POINT * size)
+        copies, count = [point.x], 1
+        while flips.any():
+            flip = flips[flips.any(axis=1).argmax()].copy()
+            flips[flips[:, flip.argmax()]] ^= flip
+            copies = (copies + [np.where(flip, -x, x) for x in copies])[:MOST_POINTS]
+            count *= 2
+        return [replace(point, weight=None), *filter(None, map(self.check, copies[1:]))], count

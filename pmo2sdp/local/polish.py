@@ -1,0 +1,81 @@
+"""Moves a nearly feasible point onto its equalities and just inside its inequalities, to the last digit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pmo2sdp.arrays import Array
+from pmo2sdp.local.feasibility import EPSILON, LAST_DIGITS, Feasibility, row_scales
+from pmo2sdp.local.refine import least_norm_step
+
+_NEARLY_FEASIBLE = 1e-3  # of the coordinates: a longer way is the local solver's job
+_INSIDE = LAST_DIGITS / 5  # more than rounding undoes, and less than two opposite inequalities forgive
+_STEPS = 40  # where a constraint has no slope, each step only halves the distance
+_ZEROS = (1e-12, 1e-6)  # of a variable's size: what a solver may leave of 0, with and without a slope
+_DIGITS = 6  # that a solver gets right where a constraint has no slope
+
+
+def polished(feasibility: Feasibility, x: Array, sizes: Array) -> Iterator[Array]:
+    """Candidates near x, the nearest first. A constraint such as x y = 0 needs its zeros exact."""
+    starts = [x, *(np.where(abs(x) < share * sizes, 0.0, x) for share in _ZEROS), to_digits(x, _DIGITS)]
+    for start in {start.tobytes(): start for start in starts}.values():
+        yield _newton(feasibility, start)
+
+
+def to_digits(x: Array, digits: int) -> Array:
+    return np.array([float(f"{value:.{digits}g}") for value in x.tolist()])
+
+
+def _newton(feasibility: Feasibility, x: Array) -> Array:
+    """Steps of least length in the relative change of each coordinate."""
+    best, least = x, _NEARLY_FEASIBLE
+    for _ in range(_STEPS if len(x) and feasibility.form.is_constrained else 0):
+        if (linearised := _linearised(feasibility, x)) is None:
+            break
+        distances, rows, is_equality = linearised
+        worst = np.where(is_equality, abs(distances) - _INSIDE, EPSILON - distances).max()
+        if not worst < 0.9 * least:
+            break
+        best, least = x, worst
+        if worst <= 0:
+            break
+        active = is_equality | (distances < _INSIDE + worst)
+        wanted = np.where(is_equality, 0, np.maximum(distances, _INSIDE))
+        x = x + x * least_norm_step(rows[active], (wanted - distances)[active])
+    return best
+
+
+def _linearised(feasibility: Feasibility, x: Array) -> tuple[Array, Any, Array] | None:
+    """Each eigenvalue of each constraint over its sensitivity, the derivatives of those, and which must be 0."""
+    constraints = feasibility.constraints
+    sensitivity = constraints.sensitivity(x)
+    entries, errors = constraints.at(x, LAST_DIGITS * sensitivity)
+    if not np.isfinite(errors).all():
+        return None
+    place, variable, slope = constraints.relative_slopes(x)
+    slopes = sparse.csr_array((slope, (place, variable)), shape=(len(entries), len(x)))
+    values, rows, is_equality = [], [], []
+    for members, places in constraints.terms.stacks:
+        scales = row_scales(entries[places], LAST_DIGITS * sensitivity[places] + errors[places])
+        eigenvalues, vectors = np.linalg.eigh(np.nan_to_num(entries[places] * scales[:, :, None] * scales[:, None, :]))
+        # Of a matrix, only the eigenvalues near its smallest can matter.
+        matrix, which = np.nonzero(eigenvalues <= np.maximum(eigenvalues[:, :1], _NEARLY_FEASIBLE))
+        vectors = vectors[matrix, :, which] * scales[matrix]
+        products = (vectors[:, :, None] * vectors[:, None, :]).ravel()
+        where = np.repeat(np.arange(len(matrix)), places[0].size), places[matrix].ravel()
+        rows.append(sparse.csr_array((products, where), shape=(len(matrix), len(entries))) @ slopes)
+        values.append(eigenvalues[matrix, which])
+        is_equality.append(feasibility.is_equality[members[matrix]])
+    stacked, value = sparse.vstack(rows, format="csr"), np.concatenate(values)
+    lengths = abs(stacked).sum(axis=1)
+    if not np.isfinite(lengths).all():
+        return None
+    units = 1 / np.where(lengths > 0, lengths, np.inf)
+    must_vanish = np.concatenate(is_equality)
+    is_met = np.where(must_vanish, value == 0, value >= 0)
+    distances = np.where(lengths > 0, value * units, np.where(is_met, np.inf, -np.inf))
+    return distances, sparse.diags_array(units) @ stacked, must_vanish & (lengths > 0)

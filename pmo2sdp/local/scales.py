@@ -1,0 +1,95 @@
+"""Starts for local search at every scale where one term takes over from another, however far from the origin."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from pmo2sdp.algebra.balance import takeover_scales
+from pmo2sdp.algebra.matrix import PolyMatrix
+from pmo2sdp.algebra.polynomial import constant
+from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.arrays import Array
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.errors import TooLarge
+from pmo2sdp.local.points import Point, PointSet
+from pmo2sdp.local.refine import refinements
+from pmo2sdp.local.smooth import SmoothProblem
+from pmo2sdp.model.form import Form
+from pmo2sdp.model.frame import Frame, can_shift, natural_frames, radii_of, shifted
+
+_SCALE_STEP = math.log(10)  # scales nearer than this are one to a local solver
+_MOST_SCALES = 6
+_AXES = 3  # that get a start on each side, at each scale
+_ZOOMS = 3
+
+
+def search_all_scales(points: PointSet, deadline: Deadline) -> None:
+    form, random = points.form.minimisation, np.random.default_rng(0)
+    with suppress(TooLarge):
+        for frame in natural_frames(form):
+            moved = _moved(form, frame.centre)
+            for scale in _scales(moved, frame):
+                smooth = SmoothProblem(moved, scale * frame.radius)
+                for direction in _directions(len(form.variables), random):
+                    if deadline.passed():
+                        return
+                    _descend(points, smooth, frame.centre, smooth.centre + scale * frame.radius * direction, deadline)
+            zoom_in(points, deadline)
+
+
+def zoom_in(points: PointSet, deadline: Deadline) -> None:
+    """Search again with the origin at the best point, where no large terms cancel."""
+    form = points.form.minimisation
+    for _ in range(_ZOOMS if can_shift(form) else 0):
+        if (best := points.best_point) is None or deadline.passed():
+            return
+        with suppress(TooLarge):
+            centre = extended(form, best)
+            moved = _moved(form, centre)
+            _descend(points, SmoothProblem(moved, radii_of(moved)), centre, np.zeros(len(centre)), deadline)
+        if points.value >= best.value - points.slack(best.value):
+            return
+
+
+def extended(minimisation: Form, point: Point) -> Array:
+    """With its value, where that is a variable."""
+    return np.append(point.x, point.value)[: len(minimisation.variables)]
+
+
+def _moved(form: Form, centre: Array) -> Form:
+    """Shifted, and without the constant of the objective that would drown its changes."""
+    moved = shifted(form, centre)
+    (objective,) = moved.targets
+    level = min(objective[i, i].constant for i in range(objective.size))
+    return replace(moved, objective=objective.plus(PolyMatrix.scalar(constant(-level), objective.size)))
+
+
+def _scales(moved: Form, frame: Frame) -> list[float]:
+    terms = Terms.of([*moved.targets, *moved.constraints], moved.variables)
+    box = np.array(list(moved.float_bounds.box.values()), float).reshape(-1, 2)
+    widest = np.log((abs(box).max(axis=1) / frame.radius).max(initial=1))
+    steps = sorted(
+        {round(min(size, widest, 100) / _SCALE_STEP) for size in [0.0, *takeover_scales(terms, frame.radius)]}
+    )
+    # Terms that are only rounding make many small scales, so the large ones stay.
+    steps = sorted({0, *steps[-_MOST_SCALES:]}, key=abs)
+    return [math.exp(step * _SCALE_STEP) for step in steps]
+
+
+def _directions(count: int, random: np.random.Generator) -> Iterator[Array]:
+    axes = (np.arange(count) == axis for axis in random.permutation(count)[:_AXES])
+    slanted = (axis + random.uniform(-0.1, 0.1, count) for axis in axes)  # an axis itself is often a line of symmetry
+    for direction in chain([random.uniform(-2, 2, count)], slanted):
+        yield from (direction, -direction)
+
+
+def _descend(points: PointSet, smooth: SmoothProblem, centre: Array, start: Array, deadline: Deadline) -> None:
+    count = len(points.form.variables)
+    found = next(refinements(smooth, start, deadline))
+    points.offer((centre + found)[:count], smooth.sizes[:count])

@@ -1,0 +1,46 @@
+"""The smallest eigenvalue of a polynomial matrix at a point, to a stated precision."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+
+from pmo2sdp import limits
+from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, Rows, exact_rows, is_at_least
+from pmo2sdp.arrays import Array, square_places
+from pmo2sdp.local.feasibility import EPSILON, Matrices, exact_point
+
+_BISECTIONS = 100
+
+
+def spectrum(single: Matrices, x: Array, share: float, floor: float) -> tuple[Array, Array] | None:
+    """Eigenvalues and eigenvectors, or None on overflow. The first is right to `share` of itself or of `floor`."""
+    (matrix,) = single.matrices
+    entries, errors = (packed[square_places(matrix.size)] for packed in single.at(x, share * floor))
+    if not np.isfinite(errors).all():
+        return None
+    values, vectors = np.linalg.eigh(entries)
+    doubt = float((errors + matrix.size * EPSILON * abs(entries)).sum(axis=1).max())
+    if not np.isfinite(values).all() or not doubt < 1 / limits.TINY:
+        return None
+    if matrix.size > 1 and doubt > share * max(floor, abs(values[0])):
+        if matrix.size > MOST_EXACT_ROWS:
+            return (values, vectors) if doubt <= share**0.5 * max(floor, abs(values[0])) else None
+        rows = exact_rows(matrix, exact_point(single.variables, x))
+        values[0] = _bisected(rows, vectors[:, 0], Fraction(values[0] - 2 * doubt), share, floor)
+    return values, vectors
+
+
+def _bisected(rows: Rows, vector: Array, low: Fraction, share: float, floor: float) -> float:
+    """The Rayleigh quotient of the float eigenvector lies above the eigenvalue, and most often is near enough."""
+    v = list(map(Fraction, vector.tolist()))
+    form = sum(a * entry * b for a, row in zip(v, rows, strict=True) for entry, b in zip(row, v, strict=True))
+    high = Fraction(float(form / sum(a * a for a in v)))
+    for step in range(_BISECTIONS):
+        width = Fraction(share * max(floor, abs(float(high))))
+        if high - low <= width:
+            break
+        middle = Fraction(float((low + high) / 2)) if step else high - width
+        low, high = (middle, high) if is_at_least(rows, middle) else (low, middle)
+    return float(high)

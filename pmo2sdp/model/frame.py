@@ -1,0 +1,92 @@
+"""Frames: origins and units for the variables, in which a problem has numbers of about size 1."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmo2sdp.algebra.balance import balanced_radii, natural_centre
+from pmo2sdp.algebra.matrix import PolyMatrix
+from pmo2sdp.algebra.polynomial import Polynomial, powers, simplest
+from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.arrays import Array
+from pmo2sdp.errors import TooLarge
+from pmo2sdp.model.form import Form
+from pmo2sdp.rounding import as_printed
+
+_MOST_SHIFTED_TERMS = 20_000  # an exact shift that makes more takes seconds
+_MOST_CENTRED_VARIABLES = 100  # the centre comes from a dense least-squares problem
+_CENTRINGS = 3  # each is accurate only to the radii of the one before
+OFF_CENTRE = 3.0  # radii; a nearer centre is not worth the sparsity that a shift destroys
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """x = centre + radius * u"""
+
+    centre: Array
+    radius: Array
+
+
+def can_shift(form: Form) -> bool:
+    entries = (entry for matrix in (*form.targets, *form.constraints) for entry in matrix.entries.values())
+    made = sum(math.prod(1 + k for _, k in powers(monomial)) for entry in entries for monomial in entry.terms)
+    return made <= _MOST_SHIFTED_TERMS and len(form.variables) <= _MOST_CENTRED_VARIABLES
+
+
+def shifted(form: Form, centre: Array) -> Form:
+    """The problem with its origin at the centre. The arithmetic is exact, so nothing is lost to cancellation."""
+    moves = {name: simplest(as_printed(c)) for name, c in zip(form.variables, centre.tolist(), strict=True) if c}
+    return form.substitute({name: Polynomial({(): c, (name,): 1}) for name, c in moves.items()}) if moves else form
+
+
+def radii_of(form: Form) -> Array:
+    return balanced_radii(Terms.of([*_target_parts(form), *form.constraints], form.variables), len(form.variables))
+
+
+def frame_at(form: Form, centre: Array) -> Frame:
+    return Frame(centre, radii_of(shifted(form, centre)))
+
+
+def natural_frames(form: Form) -> list[Frame]:
+    """The frames that the coefficients suggest: one round their own centre, if that is far, and one at the origin."""
+    frames = [Frame(np.zeros(len(form.variables)), radii_of(form))]
+    if can_shift(form) and not form.is_homogeneous:
+        with suppress(TooLarge):
+            centred = _centred(form, frames[0])
+            if (abs(centred.centre) > OFF_CENTRE * centred.radius).any():
+                frames.insert(0, centred)
+    return frames
+
+
+def _centred(form: Form, frame: Frame) -> Frame:
+    moved = form
+    for _ in range(_CENTRINGS):
+        entries = [(entry, False) for part in _target_parts(moved) for entry in part.entries.values()]
+        entries += [(entry, True) for matrix in moved.constraints for entry in matrix.entries.values()]
+        step = natural_centre(entries, form.variables, frame.radius)
+        if not np.isfinite(step).all():
+            break
+        moved = shifted(form, frame.centre + step)
+        frame = Frame(frame.centre + step, radii_of(moved))
+        if (abs(step) <= frame.radius).all():
+            break
+    return frame
+
+
+def _target_parts(form: Form) -> list[PolyMatrix]:
+    """What each parameter multiplies, and the rest. A bound or a margin can shift the diagonal, so its constants go."""
+    parts = [part for target in form.targets for part in form.by_parameter(target).values()]
+    return [
+        PolyMatrix.of(
+            part.size,
+            {
+                (i, j): Polynomial({monomial: c for monomial, c in entry.terms.items() if monomial or i != j})
+                for (i, j), entry in part.entries.items()
+            },
+        )
+        for part in parts
+    ]

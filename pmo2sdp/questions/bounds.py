@@ -1,0 +1,92 @@
+"""The evidence for an optimum: what a solution proves about the objective, or about the feasible set."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from pmo2sdp.algebra.intervals import Bounds
+from pmo2sdp.analysis.charging import Charging
+from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.analysis.region import users_region
+from pmo2sdp.conic.residuals import DualCheck, check_dual
+from pmo2sdp.model.form import Form
+from pmo2sdp.questions.question import TRUSTED
+from pmo2sdp.rounding import safe_float
+
+LARGEST_VALUE = 1e100  # an objective beyond this gives no cutoff
+_NEAR = 0.01  # of a value: far more than the charge of any solution that we trust
+
+
+def judge_bound(charging: Charging, unproved: Evidence, negligible_share: float) -> Evidence:
+    moments, primal = charging.moments, unproved.solution.primal
+    check = check_dual(charging.program, unproved.solution)
+    size = max(min(charging.form.scale, moments.rewritten.original.scale), abs(check.value))
+    negligible = negligible_share * size
+    found = replace(unproved, check=check)
+    is_accurate = abs(found.estimate - check.value) <= TRUSTED * max(size, charging.form.scale)
+    if moments.goal.multiplier.constant == 0:
+        return _judge_form(charging, found, check, size if is_accurate else 0)
+    bounds = _box_below(charging.form, check.value)
+    charge, region = charging.everywhere(check, bounds, negligible).max(), None
+    if not bounds.complete and charge > negligible and is_accurate:
+        near = _NEAR * max(1, size)
+        regional = charging.in_region(check, primal, bounds, negligible, (check.value - near, check.value + near))
+        least = regional.charges.max()
+        if max(regional.doubt, least) <= TRUSTED * max(size, charging.form.scale) and charge > 2 * least:
+            charge, region = least, regional.region
+    charge = max(0.0, float(charge))
+    bound = check.value - charge
+    if (cutoff := moments.rewritten.cutoff) is not None:
+        bound = min(bound, safe_float(cutoff, -1))
+    return replace(found, outcome="bound", bound=bound, charge=charge, region=region) if math.isfinite(bound) else found
+
+
+def _judge_form(charging: Charging, found: Evidence, check: DualCheck, size: float) -> Evidence:
+    """A multiplier |x|^2k proves nothing near 0. But the objective is a form, so the sphere speaks for the ball."""
+    variables = charging.form.variables
+    if charging.everywhere(check, charging.form.float_bounds, 0).max() <= 0:
+        return replace(found, outcome="bound", bound=min(check.value, 0.0))
+    cube = charging.in_region(check, found.solution.primal, Bounds(dict.fromkeys(variables, (-1, 1))), 0)
+    charge = max(0.0, float(cube.charges.max()))
+    if not charge * 2**charging.moments.table.degree <= TRUSTED * size:
+        return found
+    inside = np.tile(np.array([-1, 1]) * 0.999 / math.sqrt(len(variables)), (len(variables), 1))
+    region = users_region(charging.moments.rewritten, inside, np.zeros(inside.shape, bool))
+    return replace(found, outcome="bound", bound=min(check.value - charge, 0.0), charge=charge, region=region)
+
+
+def _box_below(form: Form, value: float) -> Bounds:
+    """A bound below `value` need only hold where the objective is below it, and that set may have a box."""
+    if form.float_bounds.complete or not form.has_scalar_objective or not abs(value) < LARGEST_VALUE:
+        return form.float_bounds
+    step = 2.0 ** math.floor(math.log2(max(1, abs(value)))) / 8  # coarse, so that one solver's iterates share a box
+    return _bounds_with_cutoff(form, Fraction((math.floor(value / step + _NEAR * 8) + 1) * step))
+
+
+@lru_cache(maxsize=2)
+def _bounds_with_cutoff(form: Form, cutoff: Fraction) -> Bounds:
+    return form.bounds(exact=False, cutoff=cutoff)
+
+
+def judge_ray(charging: Charging, unproved: Evidence) -> Evidence:
+    program, bounds = charging.program, charging.form.float_bounds
+    check = check_dual(program, unproved.solution, np.zeros(program.variables))
+    if not check.value > 0 or charging.moments.rewritten.cutoff is not None:
+        return unproved
+    is_form = charging.moments.goal.multiplier.constant == 0
+    if is_form:
+        bounds = Bounds(dict.fromkeys(charging.form.variables, (-1, 1)))
+    region = None
+    if not charging.everywhere(check, bounds, check.value / 2).max() < check.value:
+        regional = charging.in_region(check, np.full(program.variables, np.nan), bounds, check.value / 2)
+        if bounds.complete or not regional.charges.max() < check.value or not regional.doubt < TRUSTED * check.value:
+            return unproved
+        region = regional.region
+    if is_form:  # the feasible set is a cone that misses the unit sphere, so it is the origin
+        return replace(unproved, outcome="bound", check=check, bound=0.0)
+    return replace(unproved, outcome="infeasible", check=check, region=region)

@@ -1,0 +1,176 @@
+"""Design: a relaxation proves that some parameters satisfy the requirements, and the best such are the answer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, exact_rows, is_psd
+from pmo2sdp.analysis.charging import Charging
+from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.arrays import Array
+from pmo2sdp.conic.program import ConicSolution
+from pmo2sdp.conic.residuals import check_dual
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.questions.question import FAILED, FAILED_ADVICE, Effort, Solver
+from pmo2sdp.questions.requirements import AboutRequirements, bounds_to_charge, relaxed_parameters, users_parameters
+from pmo2sdp.rounding import as_printed, safe_float, safe_text
+
+_PLAUSIBLE = 1e-6  # of the data: parameters whose residual is larger are not worth a search
+MOST_MISS = 1e-7  # of the terms that a requirement has at a point: parameters that miss by more are no answer
+_MARGIN_GROWTH = 4  # times what the last solution missed by
+_MARGINS = 3
+_NO_PARAMETERS = "This relaxation finds no parameters that satisfy require, which does not show that there are none."
+
+
+class Design(AboutRequirements):
+    """`bound` is the objective at the parameters, negated if it is minimised."""
+
+    most_idle_steps = 3  # no point can show that parameters are the best
+
+    # Evidence
+
+    def judge(self, charging: Charging, solution: ConicSolution, margin: float = 0.0) -> Evidence:
+        program, goal = charging.program, charging.moments.goal
+        found = Evidence(charging.moments, program, solution)
+        if solution.status in ("failed", "infeasible", "unbounded"):
+            return replace(found, outcome="failed" if solution.status == "failed" else "no_bound")
+        check = check_dual(
+            program, solution, program.objective - margin * charging.margin_direction if margin else None
+        )
+        values, bounds = relaxed_parameters(charging, check), bounds_to_charge(goal.form)
+        if not abs(values).max(initial=0) < 1e100:
+            return found
+        bound = float(goal.gains @ values + program.offset)
+        found = replace(found, check=replace(check, value=bound), parameters=users_parameters(charging, values))
+        is_unproved = ~_plainly_met(charging, values)
+        miss, region = charging.everywhere(check, bounds, margin)[is_unproved].max(initial=0) - margin, None
+        if miss > 0:
+            regional = charging.in_region(check, solution.primal, bounds, margin)
+            miss, region = regional.charges[is_unproved].max() - margin, regional.region
+        data = float(max(target.largest_coefficient for target in goal.form.targets)) * abs(values).max(initial=1)
+        if not miss <= _PLAUSIBLE * data:
+            return found
+        return replace(found, outcome="bound", bound=bound, miss=max(float(miss), 0.0), region=region)
+
+    def merit(self, evidence: Evidence) -> float:
+        """A better objective may only mean that the requirements are missed by more."""
+        return -evidence.uncertainty
+
+    def suffices(self, evidence: Evidence, effort: Effort) -> bool:
+        return False
+
+    def learn(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
+        self.note_parameters(evidence)
+        if evidence.outcome == "bound" and not evidence.rigorous:
+            tried = []
+            for tighter in self._tightened(evidence, solver) if solver else ():
+                tried.append(tighter)
+                if tighter.outcome == "bound" and tighter.rigorous:
+                    break
+            safe = [tighter for tighter in tried if tighter.outcome == "bound" and not tighter.miss]
+            if safe and safe[-1].rigorous:
+                evidence = safe[-1]
+            else:
+                unbroken = (
+                    one for one in (*safe[:1], *self.with_simple_parameters(evidence)) if self._holds(one, effort)
+                )
+                evidence = next(unbroken, replace(evidence, outcome="failed"))
+        self.keep(evidence)
+        return evidence
+
+    def _tightened(self, evidence: Evidence, solver: Solver) -> Iterator[Evidence]:
+        """Solutions with something to spare. A box needs only a margin, unless a requirement vanishes somewhere."""
+        roomy = self.with_room(evidence, solver, self.negligible(max(self.form.scale, abs(evidence.bound))))
+        if not bounds_to_charge(evidence.moments.goal.form).complete:
+            yield from roomy
+        margin = _MARGIN_GROWTH * evidence.miss
+        for _ in range(_MARGINS if margin else 0):
+            yield (tighter := solver.tightened(margin=margin))
+            if tighter.outcome != "bound" or not tighter.miss:
+                break
+            margin = _MARGIN_GROWTH * (margin + tighter.miss)
+        yield from roomy
+
+    def _holds(self, evidence: Evidence, effort: Effort) -> bool:
+        """Whether parameters without a proof for all points survive the search for a counterexample."""
+        if evidence.rigorous:
+            return True
+        search = self.counterexamples(evidence, list(range(len(self.form.requirements))), effort)
+        was_thorough = search.has_points and not effort.deadline.passed()
+        return all(miss.share <= MOST_MISS for miss in search.misses()) and (was_thorough or not evidence.miss)
+
+    def rank(self, evidence: Evidence) -> tuple[float, ...]:
+        return evidence.rigorous, not evidence.miss, evidence.bound
+
+    @property
+    def status(self) -> str:
+        if self.best:
+            return "bound"
+        return "no_bound" if any(one.outcome == "no_bound" for one in self.evidence) else "failed"
+
+    def search_widely(self, deadline: Deadline) -> None:
+        """Each set of parameters has had its search."""
+
+    # Certificates
+
+    def is_nearly_all(self, bound: Fraction) -> bool:
+        best = self.best
+        return (
+            best is None or -self.form.sign * bound >= best.bound - self.tol * max(self.form.scale, abs(best.bound)) / 2
+        )
+
+    def adopt(self, bound: Fraction, parameters: dict[str, Fraction]) -> None:
+        if (best := self.best) is not None:
+            values = {name: float(value) for name, value in parameters.items()}
+            self.evidence = [
+                replace(best, bound=-self.form.sign * float(bound), miss=0.0, region=None, parameters=values)
+            ]
+
+    def proved_claim(self, bound: Fraction) -> str:
+        return f"the bound {safe_text(bound, self.form.sign, 9)}"
+
+    # The result
+
+    def reported_bound(self, evidence: Evidence) -> float:
+        """The objective at the parameters as they are printed."""
+        assert self.form.objective is not None
+        value = self.form.objective[0, 0].at({name: as_printed(x) for name, x in evidence.parameters.items()})
+        return float(value) + 0.0 if as_printed(float(value)) == value else safe_float(value, self.form.sign)
+
+    def facts(self) -> dict[str, Any]:
+        best = self.best
+        return {} if best is None else {"bound": self.reported_bound(best), "parameters": best.parameters}
+
+    def meaning(self, status: str, shown: Evidence | None) -> str:
+        if status == "bound" and shown and shown.miss:
+            factor = min(shown.moments.rewritten.factors.values(), default=1)
+            within = safe_text(as_printed(shown.miss) / factor, 1, 2)
+            return f"These parameters give this objective, and satisfy require to within {within}."
+        if status == "no_bound" and shown and shown.solution.status == "infeasible":
+            return "The relaxation puts no bound on the objective: it may be unbounded, or subject_to may be empty."
+        return {
+            "bound": "These parameters satisfy require and give this objective.",
+            "no_bound": _NO_PARAMETERS,
+            "failed": FAILED,
+        }[status]
+
+    def advice(self, status: str, shown: Evidence | None) -> str:
+        return {"no_bound": f"Try {self.stronger_flags}, or bound the variables.", "failed": FAILED_ADVICE}.get(
+            status, ""
+        )
+
+
+def _plainly_met(charging: Charging, values: Array) -> Array:
+    """For each row, whether its requirement is on the parameters alone and holds in exact arithmetic."""
+    goal = charging.moments.goal
+    exact = dict(zip(goal.form.parameters, map(as_printed, values.tolist()), strict=True))
+    met = [
+        is_plain and target.size <= MOST_EXACT_ROWS and is_psd(exact_rows(target, exact))
+        for target, is_plain in zip(goal.form.targets, goal.is_plain, strict=True)
+    ]
+    return np.repeat(met, np.diff(goal.target_starts))

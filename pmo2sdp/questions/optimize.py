@@ -1,0 +1,281 @@
+"""Optimize: a relaxation proves a bound on an objective in the variables, and a feasible point may meet it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.algebra.monomials import values_at
+from pmo2sdp.algebra.polynomial import Polynomial
+from pmo2sdp.analysis.charging import Charging
+from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.arrays import Array
+from pmo2sdp.conic.program import ConicSolution
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.frontend.conditioning import condition
+from pmo2sdp.frontend.minimisation import as_minimisation
+from pmo2sdp.local.points import Point, PointSet
+from pmo2sdp.local.rays import find_ray
+from pmo2sdp.local.scales import extended, search_all_scales, zoom_in
+from pmo2sdp.model.form import Form, Rewritten
+from pmo2sdp.model.frame import Frame
+from pmo2sdp.questions.bounds import LARGEST_VALUE, judge_bound, judge_ray
+from pmo2sdp.questions.question import FAILED, FAILED_ADVICE, WIDE_SEARCH_SECONDS, Effort, Question, Solver
+from pmo2sdp.rounding import safe_float, safe_text
+
+_CUTOFF_ABOVE = 0.05  # of the best value: with less, the set below the cutoff would have hardly any interior
+_HOPELESS = 0.1  # of the gap: a solution this near to its relaxation's value cannot close it
+_WIDE_BOX = 10  # in a narrower one the first moments find points sooner than random starts do
+_COSTLY_CHARGE = 1e-5  # of the bound: worth a word to the user
+
+
+class Optimize(Question):
+    def __init__(self, form: Form, tol: float) -> None:
+        super().__init__(form, tol)
+        self.points = PointSet(form, tol)
+        self.ray: dict[str, Polynomial] | None = None
+        self._searched_near: Evidence | None = None
+        self._widely_searched_value: float | None = None
+
+    # Evidence
+
+    def judge(self, charging: Charging, solution: ConicSolution, margin: float = 0.0) -> Evidence:
+        unproved = Evidence(charging.moments, charging.program, solution)
+        if solution.status in ("failed", "unbounded"):
+            return replace(unproved, outcome="failed" if solution.status == "failed" else "no_bound")
+        if solution.status == "infeasible":
+            return judge_ray(charging, unproved)
+        return judge_bound(charging, unproved, self.negligible(1))
+
+    def suffices(self, evidence: Evidence, effort: Effort) -> bool:
+        self.keep(evidence)
+        if not effort.may_stop_early or evidence.outcome != "bound":
+            return False
+        has_searched = self._searched_near is not None and self._searched_near.moments is evidence.moments
+        if not (has_searched or self.is_settled) and evidence.uncertainty < self.value - evidence.estimate:
+            self._search_near(evidence, effort)
+        if self.is_settled:
+            return not effort.wants_accuracy and self._meets(evidence)
+        return self.value < math.inf and evidence.uncertainty < _HOPELESS * (self.value - evidence.bound)
+
+    def learn(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
+        self.keep(evidence)
+        if evidence is not self._searched_near and not (
+            effort.may_stop_early and self.is_settled and not self.is_small
+        ):
+            self._search_near(evidence, effort)
+        if solver and evidence.outcome == "bound" and not evidence.rigorous and self.stands(evidence):
+            evidence = self._proved_everywhere(evidence, solver)
+            self.keep(evidence)
+        # An unbounded relaxation can hide an empty set; without the objective it shows.
+        may_be_empty = effort.may_stop_early and evidence.outcome == "no_bound" and self.lacks_points
+        if solver and may_be_empty and (ray := solver.without_objective()).outcome == "infeasible":
+            self.keep(ray)
+        return evidence
+
+    def _proved_everywhere(self, evidence: Evidence, solver: Solver) -> Evidence:
+        """The moments stay those of the true objective."""
+        allowed = self.points.slack(evidence.bound)
+        for roomy in self.with_room(evidence, solver, self.negligible(allowed / self.tol)):
+            if roomy.outcome == "bound" and roomy.rigorous:
+                proved = replace(roomy, solution=replace(roomy.solution, primal=evidence.solution.primal))
+                self.keep(proved)
+                return proved if proved.bound >= evidence.bound - allowed / 2 else evidence
+        return evidence
+
+    def rank(self, evidence: Evidence) -> tuple[float, ...]:
+        """A bound within a region comes first only where it settles what no proved bound does."""
+        settles = evidence.outcome == "infeasible" or self._meets(evidence)
+        return settles, evidence.rigorous, evidence.outcome == "infeasible", evidence.bound
+
+    def stands(self, evidence: Evidence) -> bool:
+        return self._stands(evidence.outcome, evidence.bound)
+
+    def step_stands(self, step: dict[str, Any]) -> bool:
+        return self._stands(step["outcome"], self.form.sign * (step["bound"] or 0))
+
+    def _stands(self, outcome: str, bound: float) -> bool:
+        if outcome == "infeasible":
+            return self.lacks_points and not self.ray
+        return outcome != "bound" or (not self.ray and bound <= self.value + self.points.slack(self.value))
+
+    def keep(self, evidence: Evidence) -> None:
+        self._drop_points_below([evidence])
+        super().keep(evidence)
+
+    def _drop_points_below(self, claims: list[Evidence]) -> None:
+        """A point that contradicts a proof owes that to its last digits, unless it is exactly feasible."""
+        floors = (math.inf if one.outcome == "infeasible" else one.bound for one in claims if one.rigorous)
+        floor = max(floors, default=-math.inf)
+        self.points.points = [
+            point
+            for point in self.points.points
+            if point.value + self.points.slack(point.value) >= floor or self.points.feasibility.is_exact(point.x)
+        ]
+
+    def _meets(self, evidence: Evidence) -> bool:
+        return self.value < math.inf and self.value - evidence.bound <= self.points.slack(self.value)
+
+    @property
+    def value(self) -> float:
+        return self.points.value
+
+    @property
+    def status(self) -> str:
+        if self.ray:
+            return "unbounded"
+        if (best := self.best) is None:
+            return "no_bound" if any(one.outcome == "no_bound" for one in self.evidence) else "failed"
+        return "optimal" if best.outcome == "bound" and self._meets(best) else best.outcome
+
+    # Points
+
+    @property
+    def lacks_points(self) -> bool:
+        return not self.points.points
+
+    def search_first(self, deadline: Deadline) -> None:
+        """A good point gives a cutoff and a scale."""
+        form, smooth = self.form, self.points.smooth
+        if form.start:
+            start = [form.start.get(name, x) for name, x in zip(form.variables, smooth.centre, strict=False)]
+            self.points.refine(np.array(start), deadline)
+        if self.is_small and (smooth.high - smooth.low).max(initial=0) > _WIDE_BOX:
+            self.search_at_random(4, deadline, seconds=0.1)
+        if not smooth.is_boxed.all():
+            self.search_at_random(2, deadline, seconds=1.0)
+            self._search_for_ray(deadline)
+
+    def _search_near(self, evidence: Evidence, effort: Effort) -> None:
+        self._searched_near = evidence
+        if evidence.has_moments:
+            with self.progress.timing("analyze"):
+                starting = effort.deadline.within(self.search_seconds(effort))
+                self.extraction_of(evidence).search(self.points, effort.deadline, starting, evidence.bound)
+                self._drop_points_below(self.evidence)
+
+    def search_at_random(self, count: int, deadline: Deadline, seconds: float = math.inf) -> None:
+        was_settled, starting = self.is_settled, deadline.within(seconds)
+        for _ in range(count):
+            if starting.passed() or (self.is_settled and not was_settled):
+                break
+            self.points.refine_at_random(deadline)
+            self._drop_points_below(self.evidence)
+
+    def search_widely(self, deadline: Deadline) -> None:
+        if self._widely_searched_value == self.value:
+            return
+        searching = deadline.within(WIDE_SEARCH_SECONDS)
+        if self._widely_searched_value is None:
+            search_all_scales(self.points, searching)
+        else:
+            zoom_in(self.points, searching)
+        self._drop_points_below(self.evidence)
+        self._widely_searched_value = self.value
+        if not self.points.smooth.is_boxed.all():
+            self._search_for_ray(deadline)
+
+    def _search_for_ray(self, deadline: Deadline) -> None:
+        if not self.ray and not any(one.rigorous for one in self.claims):
+            rewritten = condition(as_minimisation(self.form))
+            points = sorted(self.points.points, key=lambda point: point.value)
+            self.ray = find_ray(rewritten, [rewritten.coordinates(point.x, point.value) for point in points], deadline)
+
+    # The problem to relax
+
+    def _usable_point(self) -> Point | None:
+        best = self.points.best_point
+        return best if best is not None and abs(best.value) < LARGEST_VALUE else None
+
+    def conditioned(self, frame: Frame | None = None) -> Rewritten:
+        form, best = self.form, self._usable_point()
+        if best is None or (frame is None and self.points.smooth.has_run_off(best.x)):
+            return condition(as_minimisation(form), frame=frame)
+        hint = dict(zip(form.minimisation.variables, [*best.x.tolist(), best.value], strict=False))
+        cutoff = Fraction(f"{best.value + _CUTOFF_ABOVE * max(form.scale, abs(best.value)):.3g}")
+        return condition(as_minimisation(form), hint, cutoff, frame)
+
+    def focus(self, deadline: Deadline) -> Array | None:
+        best = self._usable_point()
+        return extended(self.form.minimisation, best) if best else None
+
+    def warm_start(self, charging: Charging) -> Array | None:
+        """The moments of the best point, where the relaxation has no variables but the user's."""
+        moments, point = charging.moments, self.points.best_point
+        if point is None or not all(moments.rewritten.is_users) or moments.goal.multiplier_power:
+            return None
+        monomial, row, column = moments.labels
+        values, vector = values_at(moments.table.rows, moments.rewritten.coordinates(point.x)), point.eigenvectors[:, 0]
+        return np.asarray(values[monomial] * vector[row] * vector[column])
+
+    # Certificates
+
+    def is_nearly_all(self, bound: Fraction) -> bool:
+        best = self.best
+        return best is None or self.form.sign * bound >= best.bound - self.points.slack(best.bound) / 2
+
+    def adopt(self, bound: Fraction, parameters: dict[str, Fraction]) -> None:
+        if (best := self.best) is None:
+            return
+        proved = replace(best, region=None)
+        if best.outcome == "bound":
+            proved = replace(proved, bound=safe_float(self.form.sign * bound, -1))
+            is_close = best.bound - proved.bound <= self.tol * max(
+                self.form.scale, min(abs(best.bound), abs(proved.bound))
+            )
+            if is_close and (best.rigorous or (self._meets(best) and not self._meets(proved))):
+                return
+        self.evidence = [proved]
+
+    def proved_claim(self, bound: Fraction) -> str:
+        return "this" if self.status == "infeasible" else f"the bound {safe_text(bound, -self.form.sign, 9)}"
+
+    # The result
+
+    def reported_bound(self, evidence: Evidence) -> float:
+        return self.form.sign * min(evidence.bound, self.value) + 0.0
+
+    def facts(self) -> dict[str, Any]:
+        form, best, status = self.form, self.best, self.status
+        if self.ray:
+            return {"ray": {name: repr(curve) for name, curve in self.ray.items()}}
+        if status == "infeasible":
+            return {}
+        points, count = ([], 0) if self.lacks_points else self.points.best()
+        if best is not None and best.has_moments and len(best.moments.cliques):
+            facts = self.extraction_of(best).describe(points, count, status == "optimal")
+        else:
+            facts = {"points": [point.report(form) for point in points], "point_count": count}
+        value = min((point.value for point in points), default=math.inf)
+        if points:
+            facts["value"] = form.sign * value + 0.0
+        if best is not None:
+            bound = min(best.bound, value)
+            facts["bound"] = form.sign * bound + 0.0
+            facts["gap"] = (value - bound) / max(form.scale, abs(value)) if points else None
+        return facts
+
+    def meaning(self, status: str, shown: Evidence | None) -> str:
+        return {
+            "optimal": "A feasible point meets the bound, so it is a global optimum.",
+            "bound": "The bound holds, but no feasible point that we found meets it.",
+            "infeasible": "A checked dual ray shows that no point is feasible.",
+            "unbounded": "The ray is feasible for every large t, and the objective has no bound along it.",
+            "no_bound": "The relaxation is unbounded, which says nothing on the problem.",
+            "failed": FAILED,
+        }[status]
+
+    def advice(self, status: str, shown: Evidence | None) -> str:
+        if status == "bound" and shown and shown.charge > _COSTLY_CHARGE * max(1, abs(shown.bound)):
+            return f"The solver's residual cost the bound {shown.charge:.1e}; try --condition or a more accurate solve."
+        return {
+            "bound": f"Try {self.stronger_flags}, or solve with no options.",
+            "no_bound": f"Try {self.stronger_flags}, or bound the variables.",
+            "failed": FAILED_ADVICE,
+            "infeasible": "Check the constraints, or loosen them one at a time.",
+            "unbounded": "Add the constraints that are missing.",
+        }.get(status, "")

@@ -1,0 +1,283 @@
+"""What the code that runs a solve may ask of a question, and what the three share."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, Protocol
+
+import numpy as np
+
+from pmo2sdp.analysis.charging import Charging
+from pmo2sdp.analysis.details import Details
+from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.analysis.minimisers import Extraction
+from pmo2sdp.arrays import Array
+from pmo2sdp.conic.program import ConicSolution
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.errors import TooLarge
+from pmo2sdp.local.points import FEW_VARIABLES
+from pmo2sdp.model.form import Form, Rewritten
+from pmo2sdp.model.frame import Frame, can_shift, frame_at, natural_frames
+from pmo2sdp.model.options import DEFAULT_TOLERANCE
+from pmo2sdp.model.result import Result
+from pmo2sdp.questions.progress import Progress
+
+TRUSTED = 1e-3  # without a box, a solution less accurate than this is not worth a region
+WIDE_SEARCH_SECONDS = 3.0  # for one search at all scales; a small problem needs a tenth of it
+_SETTLED = ("optimal", "infeasible", "unbounded", "verified", "refuted")
+_NEGLIGIBLE = 0.05  # of the tolerance: what a wider region or a proof for all points may cost a bound
+_MOST_ROOM = 1e-4  # of the target's coefficients
+_LESS_ROOM = 1e-2  # the second try, for a target that has little to spare at infinity
+_SEARCH_SECONDS = (0.05, 0.02)  # beyond the time of all other work, and at least
+_HIDDEN_IN_STEPS = ("cliques", "blocks", "orders", "basis_sizes")
+
+
+class Solver(Protocol):
+    """More solves of the relaxation that has just been solved."""
+
+    charging: Charging
+
+    def tightened(self, margin: float = 0.0, room: float = 0.0) -> Evidence:
+        """With a margin on the requirements, and room on the diagonal of every moment block's Gram matrix."""
+
+    def without_objective(self) -> Evidence: ...
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much to spend on the solutions of one relaxation."""
+
+    deadline: Deadline
+    may_stop_early: bool = False  # as soon as the relaxation has settled the question, or plainly cannot
+    wants_accuracy: bool = False  # even then, as a certificate deserves
+
+
+class Question(ABC):
+    most_idle_steps = math.inf  # without gain, after which stronger relaxations are given up
+
+    def __init__(self, form: Form, tol: float) -> None:
+        self.form, self.tol = form, tol
+        self.progress = Progress(warnings=form.warnings)
+        self.evidence: list[Evidence] = []  # only what may still matter
+        self.is_small = len(form.variables) <= FEW_VARIABLES
+        self._extraction: Extraction | None = None
+
+    # Evidence
+
+    @abstractmethod
+    def judge(self, charging: Charging, solution: ConicSolution, margin: float = 0.0) -> Evidence:
+        """What a solution proves. `margin` says that it is for requirements tightened by that much."""
+
+    def merit(self, evidence: Evidence) -> float:
+        """Which of two bounds from one relaxation is nearer to its value."""
+        return evidence.bound
+
+    @abstractmethod
+    def suffices(self, evidence: Evidence, effort: Effort) -> bool:
+        """Sees each solution as it comes, and says whether the solver can stop."""
+
+    @abstractmethod
+    def learn(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
+        """Takes the last solution of a relaxation, proves what it can, and gives what stands of it."""
+
+    @abstractmethod
+    def rank(self, evidence: Evidence) -> tuple[float, ...]:
+        """Higher for a better answer. What is proved comes before what is merely better."""
+
+    def stands(self, evidence: Evidence) -> bool:
+        """Whether no point contradicts it."""
+        return True
+
+    def keep(self, evidence: Evidence) -> None:
+        """The newest stays, and of each outcome the best that is proved everywhere and the best that is not."""
+        known = [*(one for one in self.evidence if one is not evidence), evidence]
+        standing = sorted((one for one in known if one.outcome != "failed" and self.stands(one)), key=self.rank)
+        wanted = [evidence, *{(one.outcome, one.rigorous): one for one in standing}.values()]
+        self.evidence = [one for one in known if one in wanted]
+
+    @property
+    def claims(self) -> list[Evidence]:
+        return [one for one in self.evidence if one.is_claim and self.stands(one)]
+
+    @property
+    def best(self) -> Evidence | None:
+        return max(self.claims, key=self.rank, default=None)
+
+    @property
+    def strongest(self) -> float:
+        """The best bound that stands, proved everywhere or not: what the next relaxation has to beat."""
+        return max((one.bound for one in self.claims), default=-math.inf)
+
+    @property
+    def value(self) -> float:
+        """What no bound can pass."""
+        return math.inf
+
+    @property
+    @abstractmethod
+    def status(self) -> str: ...
+
+    @property
+    def is_settled(self) -> bool:
+        return self.status in _SETTLED
+
+    @property
+    def rigorous(self) -> bool:
+        return self.status in ("unbounded", "refuted") or bool(self.best and self.best.rigorous)
+
+    def negligible(self, size: float) -> float:
+        return _NEGLIGIBLE * min(self.tol, DEFAULT_TOLERANCE) * size
+
+    def with_room(self, evidence: Evidence, solver: Solver, cost: float) -> Iterator[Evidence]:
+        """Solutions whose Gram matrices can take the residual, at about that cost to the bound."""
+        squares = solver.charging.room_direction @ abs(np.nan_to_num(evidence.solution.primal))
+        most = _MOST_ROOM * (float(abs(evidence.program.objective).max()) or 1.0)
+        room = min(cost / squares, most) if squares else most
+        yield (first := solver.tightened(room=room))
+        if first.outcome != "bound" or room == most:
+            yield solver.tightened(room=_LESS_ROOM * room)
+
+    # Points
+
+    def search_first(self, deadline: Deadline) -> None:  # noqa: B027
+        """Before any relaxation."""
+
+    def search_at_random(self, count: int, deadline: Deadline, seconds: float = math.inf) -> None:  # noqa: B027
+        """No new start is taken after `seconds`, or once a search has settled the question."""
+
+    @abstractmethod
+    def search_widely(self, deadline: Deadline) -> None:
+        """At all scales, beyond any region."""
+
+    @property
+    def lacks_points(self) -> bool:
+        return False
+
+    def extraction_of(self, evidence: Evidence) -> Extraction:
+        if self._extraction is None or self._extraction.solved.solution.primal is not evidence.solution.primal:
+            self._extraction = Extraction(evidence)
+        return self._extraction
+
+    def search_seconds(self, effort: Effort) -> float:
+        """Where time matters, searching may take about as long as all the other work has."""
+        seconds, (extra, least) = self.progress.seconds, _SEARCH_SECONDS
+        spare = extra + seconds["solve"] + seconds["compile"] - seconds["analyze"]
+        return max(spare, least) if effort.may_stop_early else math.inf
+
+    # The problem to relax
+
+    @abstractmethod
+    def conditioned(self, frame: Frame | None = None) -> Rewritten: ...
+
+    @abstractmethod
+    def focus(self, deadline: Deadline) -> Array | None:
+        """The point that decides the answer, as far as we know."""
+
+    def frames(self, deadline: Deadline) -> list[Frame]:
+        """Other origins and units in which to try the relaxations."""
+        form, found = self.form.minimisation, []
+        with suppress(TooLarge):
+            found = natural_frames(form)
+            if can_shift(form) and not form.is_homogeneous and (centre := self.focus(deadline)) is not None:
+                found.insert(0, frame_at(form, centre))
+        return found
+
+    def warm_start(self, charging: Charging) -> Array | None:
+        """A guess at the moments."""
+        return None
+
+    # Certificates
+
+    @abstractmethod
+    def is_nearly_all(self, bound: Fraction) -> bool:
+        """Whether a certificate with that bound leaves no reason to look for a stronger one."""
+
+    @abstractmethod
+    def adopt(self, bound: Fraction, parameters: dict[str, Fraction]) -> None:
+        """Make the answer claim no more than the certificate with that bound proves, and say that it is proved."""
+
+    def proved_claim(self, bound: Fraction) -> str:
+        return "this"
+
+    # The result
+
+    @abstractmethod
+    def reported_bound(self, evidence: Evidence) -> float: ...
+
+    @abstractmethod
+    def facts(self) -> dict[str, Any]:
+        """The keys of the report that differ between questions."""
+
+    @abstractmethod
+    def meaning(self, status: str, shown: Evidence | None) -> str: ...
+
+    @abstractmethod
+    def advice(self, status: str, shown: Evidence | None) -> str: ...
+
+    @property
+    def stronger_flags(self) -> str:
+        return "a higher --order or less --sparsity" if self.form.is_constrained else "a higher --multiplier"
+
+    def record_step(self, evidence: Evidence, seconds: float) -> None:
+        summary = evidence.moments.summary
+        if not self.stands(evidence):
+            evidence = replace(evidence, outcome="failed")
+        self.progress.steps.append(
+            {
+                "relaxation": {key: value for key, value in summary.items() if key not in _HIDDEN_IN_STEPS},
+                "solver": evidence.solution.solver,
+                "outcome": evidence.outcome,
+                "bound": self.reported_bound(evidence) if evidence.outcome == "bound" else None,
+                "rigorous": evidence.rigorous,
+                "value": self.form.sign * self.value if self.value < math.inf else None,
+                "seconds": seconds,
+            }
+        )
+
+    def step_stands(self, step: dict[str, Any]) -> bool:
+        return True
+
+    def result(self) -> Result:
+        best, status, progress = self.best, self.status, self.progress
+        shown = best or max(reversed(self.evidence), key=lambda one: one.outcome == status, default=None)
+        region = None if self.rigorous or best is None else best.region
+        withdrawn = {"outcome": "failed", "bound": None, "rigorous": False}
+        sentences = (
+            self.meaning(status, shown),
+            region is not None and _IN_REGION,
+            progress.ending or self.advice(status, shown),
+        )
+        return Result(
+            status=status,
+            sense=self.form.sense,
+            rigorous=self.rigorous,
+            region=region,
+            relaxation=shown.moments.summary if shown else progress.summary,
+            solver=_solver_facts(shown) if shown else None,
+            steps=[step if self.step_stands(step) else step | withdrawn for step in progress.steps],
+            seconds=dict(progress.seconds),
+            warnings=list(progress.warnings),
+            message=" ".join(sentence for sentence in sentences if sentence),
+            _form=self.form,
+            _solved=best,
+            _details=best and Details(best),
+            **self.facts(),
+        )
+
+
+_IN_REGION = (
+    "That is proved only for the points in the region; beyond it, it rests on the solver's tolerance and on a search."
+)
+FAILED = "No solver result passed our own check."
+FAILED_ADVICE = "Try --condition, another --solver, or bounds on the variables."
+
+
+def _solver_facts(evidence: Evidence) -> dict[str, Any]:
+    residuals = dict.fromkeys(("primal_residual", "dual_residual", "gap")) | evidence.accuracy
+    finite = {key: x if x is not None and np.isfinite(x) else None for key, x in residuals.items()}
+    return {"name": evidence.solution.solver, "status": evidence.solution.status, **finite}

@@ -1,0 +1,99 @@
+"""What decide and design share: parameters, and the search for a point at which they fail."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from pmo2sdp.algebra.intervals import Bounds
+from pmo2sdp.analysis.charging import Charging
+from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.arrays import Array
+from pmo2sdp.conic.residuals import DualCheck
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.frontend.conditioning import condition
+from pmo2sdp.frontend.minimisation import as_minimisation
+from pmo2sdp.frontend.normalisation import normalise_requirements
+from pmo2sdp.local.counterexamples import Counterexamples
+from pmo2sdp.model.form import Form, Rewritten
+from pmo2sdp.model.frame import Frame
+from pmo2sdp.questions.question import WIDE_SEARCH_SECONDS, Effort, Question
+from pmo2sdp.rounding import as_printed
+
+_SOLVER_NOISE = 1e-7  # of the largest parameter: this near to 0 or to a simple fraction, a parameter may be just that
+_SIMPLE_DENOMINATOR = 1000
+
+
+def bounds_to_charge(form: Form) -> Bounds:
+    """Where scaling x changes no sign, the unit cube speaks for all points."""
+    return Bounds(dict.fromkeys(form.variables, (-1, 1))) if form.is_homogeneous else form.float_bounds
+
+
+def relaxed_parameters(charging: Charging, check: DualCheck) -> Array:
+    return -check.multipliers[: len(charging.form.parameters)]
+
+
+def users_parameters(charging: Charging, values: Array) -> dict[str, float]:
+    rewritten = charging.moments.rewritten
+    exact = dict(zip(charging.form.parameters, map(as_printed, values.tolist()), strict=True))
+    return {name: float(value) + 0.0 for name, value in rewritten.restore(exact, rewritten.original.parameters).items()}
+
+
+class AboutRequirements(Question):
+    def __init__(self, form: Form, tol: float) -> None:
+        super().__init__(form, tol)
+        self._last_parameters = dict.fromkeys(form.parameters, 0.0)
+        self._last_search: Counterexamples | None = None
+
+    def conditioned(self, frame: Frame | None = None) -> Rewritten:
+        return normalise_requirements(condition(as_minimisation(self.form), frame=frame))
+
+    def counterexamples(self, evidence: Evidence, numbers: list[int], effort: Effort) -> Counterexamples:
+        """Search those requirements with the parameters put in: near the moments, and at all scales."""
+        search = Counterexamples(self.form, numbers, evidence.parameters)
+        with self.progress.timing("analyze"):
+            self.search_near(search, evidence, effort)
+            search.search_all_scales(effort.deadline.within(WIDE_SEARCH_SECONDS))
+        self._last_search = search
+        return search
+
+    def search_near(self, search: Counterexamples, evidence: Evidence, effort: Effort) -> None:
+        seconds = min(self.search_seconds(effort), WIDE_SEARCH_SECONDS)
+        for points in search.searches if evidence.has_moments else ():
+            starting = effort.deadline.within(seconds / len(search.searches))
+            self.extraction_of(evidence).search(points, effort.deadline, starting, -np.inf)
+
+    def with_simple_parameters(self, evidence: Evidence) -> Iterator[Evidence]:
+        """The evidence itself, and then with zeros and simple fractions for the parameters that nearly are such.
+
+        Where a requirement has no margin, as at an equilibrium, some parameters must be exactly right.
+        """
+        yield evidence
+        charging, solution = Charging(evidence.moments, evidence.program), evidence.solution
+        count = len(set(charging.form.parameters) & set(self.form.parameters))
+        values = last = solution.multipliers[:count]
+        noise = _SOLVER_NOISE * abs(values).max(initial=1)
+        fractions = np.array([float(Fraction(value).limit_denominator(_SIMPLE_DENOMINATOR)) for value in values])
+        for simple in (np.zeros(count), fractions):
+            snapped = np.where(abs(values - simple) <= noise, simple, values)
+            if (snapped != last).any():
+                last, multipliers = snapped, np.append(snapped, solution.multipliers[count:])
+                judged = self.judge(charging, replace(solution, multipliers=multipliers))
+                if judged.outcome == "bound":
+                    yield replace(judged, digits=evidence.digits)
+
+    def note_parameters(self, evidence: Evidence) -> None:
+        if evidence.parameters and evidence.parameters != self._last_parameters:
+            self._last_parameters, self._last_search = evidence.parameters, None
+
+    def focus(self, deadline: Deadline) -> Array | None:
+        """Where the last parameters, right or wrong, serve worst."""
+        if self._last_search is None:
+            self._last_search = Counterexamples(self.form, range(len(self.form.requirements)), self._last_parameters)
+            self._last_search.search_all_scales(deadline.within(WIDE_SEARCH_SECONDS))
+        lowest = (points.best_point for points in self._last_search.searches)
+        worst = min(filter(None, lowest), key=lambda point: point.value, default=None)
+        return worst.x if worst else None
