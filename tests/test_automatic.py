@@ -112,11 +112,10 @@ def test_a_spoilt_solution_never_gives_a_false_bound(size, seed):
     assert judged.bound <= -1.25
 
 
-def test_without_a_box_the_report_says_so():
+def test_a_higher_order_without_constraints_does_not_drift():
     result = pmo.solve(paper("newton3"), order=3, sparsity="none")
-    assert (result.status, result.rigorous) == ("bound", False)
+    assert (result.status, result.rigorous, result.region) == ("bound", True, None)
     assert result.bound == pytest.approx(0.2068252, abs=1e-5)
-    assert "rests on the solver's tolerance" in result.message
 
 
 @pytest.mark.parametrize("solver", ["scs", "clarabel"])

@@ -23,7 +23,6 @@ Box = dict[str, Interval]
 _INF = math.inf
 _LARGEST = 1e30
 _CANCELLATION = 1e-15  # of two terms in floats
-_CLEARLY_APART = 1e-13  # ends that cross by less may be one number, rounded twice
 _VISITS = 8  # of one inequality, since bounds can creep for ever
 
 
@@ -31,6 +30,7 @@ _VISITS = 8  # of one inequality, since bounds can creep for ever
 class Bounds:
     box: Box
     steps: list[dict[str, Any]] = field(default_factory=list)  # that prove the box, as in a certificate
+    is_empty: bool = False  # two ends crossed, in exact arithmetic
 
     @property
     def complete(self) -> bool:
@@ -74,8 +74,8 @@ def propagate(bounds: Bounds, inequalities: Sequence[Polynomial], exact: bool) -
         for name, side, value in implied:
             low, high = bounds.box[name] if side > 0 else _mirrored(bounds.box[name])
             simple = len(parts[number]) <= 2 and visits[number] == 1
-            if low - value > _CLEARLY_APART * abs(low):  # the set is empty, and fixing the variable will show it
-                value, simple = low, True
+            if value < low and exact:  # fixing the variable lets a relaxation show that the set is empty
+                value, simple, bounds.is_empty = low, True, True
             if not low <= value < high or (not simple and high - value < 0.02 * min(high - low, abs(high) + 1)):
                 continue
             bounds.box[name] = (low, value) if side > 0 else (-value, -low)

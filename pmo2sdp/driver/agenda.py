@@ -135,7 +135,7 @@ def _is_alike(one: Rewritten, other: Rewritten) -> bool:
         (a, a_scale), (b, b_scale) = (rewritten.scaling.get(name, (0, 1)) for rewritten in (one, other))
         if max(a_scale, b_scale, a - b, b - a) > _ALIKE * min(a_scale, b_scale):
             return False
-    return True
+    return bool(one.factors) == bool(other.factors)
 
 
 def _shape(candidate: Candidate, planned: MomentMap) -> object:

@@ -35,6 +35,7 @@ _ISOLATED = 10.0  # predicted seconds, from which Clarabel gets a process of its
 _STALLED = 30.0  # the least time that SCS gets to halve its error
 _LAST_RESORT = (1.0, 0.02)  # for SCS after Clarabel has failed: seconds, and the share of those left
 _FEASIBILITY_SECONDS = 5.0
+_TIGHTENING = (0.5, 3)  # seconds, and times those of the first solve
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ class Session:
     def __init__(self, relaxation: Relaxation, question: Question, settings: Settings, deadline: Deadline) -> None:
         self.relaxation, self.question, self.settings, self.deadline = relaxation, question, settings, deadline
         self.charging = Charging(relaxation._moments, relaxation._program)
-        self._seconds = 0.0  # of the first solve
+        self._first: Evidence | None = None
+        self._tightening = deadline  # for all tightened solves together
 
     @cached_property
     def presolved(self) -> Presolved:
@@ -92,19 +94,21 @@ class Session:
     def solve(self, suffices: Callable[[Evidence], bool], start: Array | None = None) -> Evidence:
         """`suffices` sees every solution, and `start` guesses the moments."""
         began = time.monotonic()
-        evidence = self._run(self.deadline, suffices, start=start)
-        self._seconds = time.monotonic() - began
-        return evidence
+        self._first = self._run(self.deadline, suffices, start=start)
+        seconds = _TIGHTENING[0] + _TIGHTENING[1] * (time.monotonic() - began)
+        self._tightening = self.deadline.within(min(seconds, self.deadline.remaining() / 2))
+        return self._first
 
     def tightened(self, margin: float = 0.0, room: float = 0.0) -> Evidence:
-        def is_safe(found: Evidence) -> bool:
-            is_proved = found.rigorous or (found.is_claim and not room and not found.miss)
-            return is_proved and (found.solution.solver != "scs" or is_accurate(found, self.settings.tol, 2))
+        def is_last(found: Evidence) -> bool:
+            if found.solution.solver == "scs":
+                return found.rigorous and is_accurate(found, self.settings.tol, 2)
+            # Often there is nothing to spare, and the solver then diverges.
+            is_near = self._first and found.is_claim and abs(found.bound - self._first.bound) <= self._first.size
+            return found.rigorous or not is_near or not (room or found.miss)
 
         shift = margin * self.charging.margin_direction if margin else room * self.charging.room_direction
-        # Room often does not exist, and a solver can take long to find that out.
-        deadline = self.deadline.within(1 + 2 * self._seconds) if room else self.deadline
-        return self._run(deadline, is_safe, shift, margin)
+        return self._run(self._tightening, is_last, shift, margin)
 
     def without_objective(self) -> Evidence:
         moments = self.charging.moments
@@ -129,6 +133,8 @@ class Session:
         best = Evidence(charging.moments, charging.program, ConicSolution.empty(charging.program, "none", "failed"))
         chosen = attempts(self.presolved.program, self.settings.solver, charging.form.is_delicate, deadline.remaining())
         for attempt in chosen[: None if shift is None else 2]:
+            if shift is not None and deadline.passed():
+                break
             began, reference = time.monotonic(), (time.monotonic(), np.inf)
             for solution in self.solutions(attempt, deadline.within(attempt.seconds), shift, start):
                 found = self.question.judge(charging, solution, margin)

@@ -100,9 +100,8 @@ def _look_for_frames(evidence: Evidence, agenda: Agenda, question: Question, set
     deadline = agenda.deadline.within(0.3 * agenda.deadline.remaining())
     question.search_widely(deadline)
     if not (question.is_settled and question.rigorous):
-        for frame in question.frames(deadline):
-            with suppress(TooLarge):
-                agenda.add_frame(question.conditioned(frame), 2.0 if is_sound else 1.0)
+        for rewritten in question.reconditioned(deadline):
+            agenda.add_frame(rewritten, 2.0 if is_sound else 1.0)
 
 
 def _raised_where_needed(candidate: Candidate, solved: Evidence, question: Question) -> list[tuple[str, Candidate]]:

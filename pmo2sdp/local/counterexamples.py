@@ -17,12 +17,15 @@ from pmo2sdp.arrays import Array
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.local.feasibility import LAST_DIGITS, READINGS, Feasibility, exact_point, row_scales, variation
 from pmo2sdp.local.points import Point, PointSet
+from pmo2sdp.local.polish import to_digits
 from pmo2sdp.local.scales import search_all_scales
 from pmo2sdp.model.form import Form
 from pmo2sdp.model.frame import radii_of
 from pmo2sdp.rounding import as_printed
 
 _MOST_SEARCHES = 6  # more requirements than this share theirs
+_DOUBTED = 3  # the lowest points of a search are tested exactly even if their float values are not negative
+_SHORT_DECIMALS = (4, 6)
 _PRECISION = 1e-5  # of a value at a point
 _ROUNDED_PARAMETERS = Fraction(1, 10**15)  # of what they multiply: the miss that being floats explains
 _ROUNDED_POINT = 10 * LAST_DIGITS  # how far a point that is only nearly feasible lies from the set, as a rule
@@ -58,6 +61,7 @@ class Counterexamples:
             self._groups = [[]]  # any feasible point serves
         self.searches = [PointSet(self._searched(group), _PRECISION, limits.TINY) for group in self._groups]
         self._judged: dict[tuple[int, bytes], Miss | None] = {}
+        self._misses: tuple[list[list[Point]], list[Miss]] | None = None
 
     def _searched(self, group: list[int]) -> Form:
         matrices = [self.requirements[number] for number in group] or [PolyMatrix(1, {})]
@@ -79,16 +83,30 @@ class Counterexamples:
     def has_points(self) -> bool:
         return all(points.points for points in self.searches)
 
-    def misses(self) -> Iterator[Miss]:
+    def misses(self) -> list[Miss]:
         """Those that rounding the parameters and the point does not explain."""
+        found = [points.points for points in self.searches]
+        if self._misses is None or self._misses[0] != found:
+            self._misses = found, list(self._new_misses())
+        return self._misses[1]
+
+    def _new_misses(self) -> Iterator[Miss]:
         for group, points in zip(self._groups, self.searches, strict=True):
-            for rank, point in enumerate(sorted(points.points, key=lambda point: point.value)):
-                for number in group * (point.value < 0) + self._constant * (rank == 0):
+            for rank, point in enumerate(self._lowest_first(points)):
+                for number in group * (point.value < 0 or rank < _DOUBTED) + self._constant * (rank == 0):
                     key = number, point.x.tobytes()
                     if key not in self._judged:
                         self._judged[key] = self._miss(number, point)
                     if miss := self._judged[key]:
                         yield miss
+
+    def _lowest_first(self, points: PointSet) -> Iterator[Point]:
+        """Where the set is a single point, only a short decimal near the lowest may be exactly feasible."""
+        ordered = sorted(points.points, key=lambda point: point.value)
+        yield from ordered
+        if ordered and points.is_small and ordered[0].value < 0:
+            rounded = (points.check(to_digits(ordered[0].x, digits)) for digits in _SHORT_DECIMALS)
+            yield from filter(None, rounded)
 
     def _miss(self, number: int, point: Point) -> Miss | None:
         matrix = self.requirements[number]

@@ -26,6 +26,7 @@ EPSILON = float(np.finfo(float).eps)
 LAST_DIGITS = 1e-14  # of each coordinate
 # Large entries of a matrix can cancel in a direction that hardly moves with the point, so their slopes excuse no more.
 _MOST_MATRIX_MISS = 1e-9
+_NARROW = 1e-5  # of an end of the box
 
 READINGS: tuple[Callable[[float], Fraction], ...] = (as_printed, Fraction)  # of a float: in decimal, and in binary
 
@@ -133,10 +134,19 @@ class Feasibility:
         np.maximum.at(largest, terms.matrix, abs(terms.coefficient))
         self._most_miss = np.where(terms.sizes > 1, _MOST_MATRIX_MISS * np.minimum(largest, 1), np.inf)
 
+    @cached_property
+    def _is_plainly_empty(self) -> bool:
+        """A set can be empty by less than the last digits. Its box in floats is then narrow."""
+        spans = self.form.float_bounds.box.values()
+        return (
+            any(high - low <= _NARROW * abs(high) < np.inf for low, high in spans)
+            and self.form.bounds(exact=True).is_empty
+        )
+
     def violation(self, x: Array) -> float | None:
         """The most that the point misses a constraint by, or None if it is not feasible."""
         entries, errors = self.constraints.at(x)
-        if not (np.isfinite(x).all() and np.isfinite(errors).all()):
+        if not (np.isfinite(x).all() and np.isfinite(errors).all()) or self._is_plainly_empty:
             return None
         sensitivity = self.constraints.sensitivity(x)
         misses = [0.0]

@@ -12,6 +12,7 @@ from pmo2sdp.arrays import Array, square_places
 from pmo2sdp.local.feasibility import EPSILON, Matrices, exact_point
 
 _BISECTIONS = 100
+_MOST_ROWS_NEAR_ZERO = 6  # with no floor, bisection towards a zero takes every step; an exact test of the sign follows
 
 
 def spectrum(single: Matrices, x: Array, share: float, floor: float) -> tuple[Array, Array] | None:
@@ -26,7 +27,11 @@ def spectrum(single: Matrices, x: Array, share: float, floor: float) -> tuple[Ar
         return None
     if matrix.size > 1 and doubt > share * max(floor, abs(values[0])):
         if matrix.size > MOST_EXACT_ROWS:
-            return (values, vectors) if doubt <= share**0.5 * max(floor, abs(values[0])) else None
+            return (
+                (values, vectors) if floor <= limits.TINY or doubt <= share**0.5 * max(floor, abs(values[0])) else None
+            )
+        if floor <= limits.TINY and matrix.size > _MOST_ROWS_NEAR_ZERO:
+            return values, vectors
         rows = exact_rows(matrix, exact_point(single.variables, x))
         values[0] = _bisected(rows, vectors[:, 0], Fraction(values[0] - 2 * doubt), share, floor)
     return values, vectors

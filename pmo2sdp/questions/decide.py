@@ -90,7 +90,7 @@ class Decide(AboutRequirements):
             if self._with_parameters:
                 searches.append(self.counterexamples(candidate, self._with_parameters, effort))
             was_thorough = not effort.deadline.passed() and all(search.has_points for search in searches)
-            if not any(any(search.misses()) for search in searches) and (was_thorough or candidate.bound >= 0):
+            if not any(search.misses() for search in searches) and was_thorough:
                 self._unbroken.append(candidate.parameters)
                 return candidate
         return evidence if evidence.bound < 0 else replace(evidence, outcome="failed")
@@ -99,14 +99,14 @@ class Decide(AboutRequirements):
         if _is_proof(evidence):
             return True
         is_unbroken = any(parameters is evidence.parameters for parameters in self._unbroken)
-        return _may_hold(evidence) and is_unbroken and not any(self._fixed.misses())
+        return _may_hold(evidence) and is_unbroken and not self._fixed.misses()
 
     def rank(self, evidence: Evidence) -> tuple[float, ...]:
         margin = self.reported_bound(evidence) if evidence.outcome == "bound" else -math.inf
         return self._verifies(evidence), evidence.rigorous, margin
 
     def stands(self, evidence: Evidence) -> bool:
-        return evidence.rigorous or evidence.bound < 0 or not any(self._fixed.misses())
+        return evidence.rigorous or evidence.bound < 0 or not self._fixed.misses()
 
     def step_stands(self, step: dict[str, Any]) -> bool:
         return step["bound"] is None or self.counterexample is None or step["bound"] <= self.counterexample.point.value

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -66,22 +67,23 @@ class Design(AboutRequirements):
 
     def learn(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
         self.note_parameters(evidence)
-        if evidence.outcome == "bound" and not evidence.rigorous:
-            tried = []
-            for tighter in self._tightened(evidence, solver) if solver else ():
-                tried.append(tighter)
-                if tighter.outcome == "bound" and tighter.rigorous:
-                    break
-            safe = [tighter for tighter in tried if tighter.outcome == "bound" and not tighter.miss]
-            if safe and safe[-1].rigorous:
-                evidence = safe[-1]
-            else:
-                unbroken = (
-                    one for one in (*safe[:1], *self.with_simple_parameters(evidence)) if self._holds(one, effort)
-                )
-                evidence = next(unbroken, replace(evidence, outcome="failed"))
+        best = self.best
+        is_beaten = best is not None and best.rigorous and best.bound >= evidence.bound
+        if evidence.outcome == "bound" and not evidence.rigorous and not is_beaten:
+            evidence = self._made_safe(evidence, solver, effort)
         self.keep(evidence)
         return evidence
+
+    def _made_safe(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
+        """Parameters with a proof for all points; else with one for a region, or a tiny miss, and no counterexample."""
+        regional = []
+        for tighter in self._tightened(evidence, solver) if solver else ():
+            if tighter.outcome == "bound" and tighter.rigorous:
+                return tighter
+            if tighter.outcome == "bound" and not tighter.miss:
+                regional.append(tighter)
+        candidates = chain(regional[:1], self.with_simple_parameters(evidence))
+        return next((one for one in candidates if self._holds(one, effort)), replace(evidence, outcome="failed"))
 
     def _tightened(self, evidence: Evidence, solver: Solver) -> Iterator[Evidence]:
         """Solutions with something to spare. A box needs only a margin, unless a requirement vanishes somewhere."""
@@ -102,7 +104,7 @@ class Design(AboutRequirements):
             return True
         search = self.counterexamples(evidence, list(range(len(self.form.requirements))), effort)
         was_thorough = search.has_points and not effort.deadline.passed()
-        return all(miss.share <= MOST_MISS for miss in search.misses()) and (was_thorough or not evidence.miss)
+        return all(miss.share <= MOST_MISS for miss in search.misses()) and was_thorough
 
     def rank(self, evidence: Evidence) -> tuple[float, ...]:
         return evidence.rigorous, not evidence.miss, evidence.bound

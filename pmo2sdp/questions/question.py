@@ -178,14 +178,16 @@ class Question(ABC):
     def focus(self, deadline: Deadline) -> Array | None:
         """The point that decides the answer, as far as we know."""
 
-    def frames(self, deadline: Deadline) -> list[Frame]:
-        """Other origins and units in which to try the relaxations."""
-        form, found = self.form.minimisation, []
+    def reconditioned(self, deadline: Deadline) -> Iterator[Rewritten]:
+        """The problem in other origins and units, to try the relaxations in."""
+        form, frames = self.form.minimisation, []
         with suppress(TooLarge):
-            found = natural_frames(form)
+            frames = natural_frames(form)
             if can_shift(form) and not form.is_homogeneous and (centre := self.focus(deadline)) is not None:
-                found.insert(0, frame_at(form, centre))
-        return found
+                frames.insert(0, frame_at(form, centre))
+        for frame in frames:
+            with suppress(TooLarge):
+                yield self.conditioned(frame)
 
     def warm_start(self, charging: Charging) -> Array | None:
         """A guess at the moments."""
@@ -249,7 +251,7 @@ class Question(ABC):
         withdrawn = {"outcome": "failed", "bound": None, "rigorous": False}
         sentences = (
             self.meaning(status, shown),
-            region is not None and _IN_REGION,
+            region is not None and _IN_REGION.format("The margin is" if status == "inconclusive" else "That is"),
             progress.ending or self.advice(status, shown),
         )
         return Result(
@@ -270,9 +272,7 @@ class Question(ABC):
         )
 
 
-_IN_REGION = (
-    "That is proved only for the points in the region; beyond it, it rests on the solver's tolerance and on a search."
-)
+_IN_REGION = "{} proved for the points in the region; beyond it, it rests on the solver's tolerance and on a search."
 FAILED = "No solver result passed our own check."
 FAILED_ADVICE = "Try --condition, another --solver, or bounds on the variables."
 

@@ -25,6 +25,7 @@ from pmo2sdp.rounding import as_printed
 
 _SOLVER_NOISE = 1e-7  # of the largest parameter: this near to 0 or to a simple fraction, a parameter may be just that
 _SIMPLE_DENOMINATOR = 1000
+_REMEMBERED = 3  # points that broke earlier parameters, and are tried first on later ones
 
 
 def bounds_to_charge(form: Form) -> Bounds:
@@ -47,17 +48,27 @@ class AboutRequirements(Question):
         super().__init__(form, tol)
         self._last_parameters = dict.fromkeys(form.parameters, 0.0)
         self._last_search: Counterexamples | None = None
+        self._worst_points: list[Array] = []
 
     def conditioned(self, frame: Frame | None = None) -> Rewritten:
         return normalise_requirements(condition(as_minimisation(self.form), frame=frame))
+
+    def reconditioned(self, deadline: Deadline) -> Iterator[Rewritten]:
+        yield from super().reconditioned(deadline)
+        yield condition(as_minimisation(self.form))  # the coefficients can mislead about the size of a parameter
 
     def counterexamples(self, evidence: Evidence, numbers: list[int], effort: Effort) -> Counterexamples:
         """Search those requirements with the parameters put in: near the moments, and at all scales."""
         search = Counterexamples(self.form, numbers, evidence.parameters)
         with self.progress.timing("analyze"):
+            for points in search.searches:
+                for x in self._worst_points:
+                    points.refine(x, effort.deadline)
             self.search_near(search, evidence, effort)
             search.search_all_scales(effort.deadline.within(WIDE_SEARCH_SECONDS))
         self._last_search = search
+        broken = [miss.point.x for miss in search.misses()[:1]]
+        self._worst_points = (broken + self._worst_points)[:_REMEMBERED]
         return search
 
     def search_near(self, search: Counterexamples, evidence: Evidence, effort: Effort) -> None:
