@@ -136,14 +136,16 @@ def is_settled(case, report):
     return abs(Fraction(report["bound"]) - case.optimum) <= NEAR_BEST * max(1, abs(case.optimum))
 
 
-def examine(seed, time_limit):
+def examine(seed, time_limit, sparsity=None):
     """Every second problem of each question asks for a certificate."""
     case, began = generate(seed), time.perf_counter()
     found = {"seed": seed, "question": case.question, "kind": case.kind, "status": None, "settled": False}
     try:
         with tempfile.TemporaryDirectory() as folder:
             problem, path = pmo.Problem(**case.keywords()), Path(folder, "proof.json")
-            report = pmo.solve(problem, time_limit=time_limit, certificate=path if seed % 2 else None).report()
+            report = pmo.solve(
+                problem, sparsity=sparsity, time_limit=time_limit, certificate=path if seed % 2 else None
+            ).report()
             json.dumps(report, allow_nan=False)
             said = {*faults(case, report), *(certificate_faults(case, report, problem, path) if path.exists() else ())}
         wrong_outside = report.get("region") and any(faults(case, report | {"region": None}))
@@ -159,6 +161,7 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=2000)
     parser.add_argument("--time-limit", type=float, default=2)
+    parser.add_argument("--sparsity", help="solve that one relaxation, as the problem is written")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--log", type=Path, default=os.devnull, help="gets a JSON line for each problem")
     parser.add_argument("--show", type=int, metavar="SEED")
@@ -170,7 +173,7 @@ def main():
     totals = {question: Counter() for question in ("optimize", "decide", "design")}
     with ProcessPoolExecutor(flags.workers, get_context("spawn")) as pool, open(flags.log, "w", buffering=1) as log:
         seeds = range(flags.first, flags.first + flags.count)
-        for found in pool.map(partial(examine, time_limit=flags.time_limit), seeds):
+        for found in pool.map(partial(examine, time_limit=flags.time_limit, sparsity=flags.sparsity), seeds):
             print(json.dumps(found), file=log)
             for fault in found["faults"]:
                 print(f"{found['seed']} ({found['question']}, {found['kind']}): {fault}", flush=True)

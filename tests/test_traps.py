@@ -108,7 +108,7 @@ def test_a_claim_that_is_not_proved_everywhere_says_where():
     result = pmo.solve(problem)
     assert (result.status, result.rigorous) == ("optimal", False)
     assert list(result.region) == ["x", "y"]
-    assert all(low < 1 < high for low, high in result.region.values())
+    assert all(low < result.points[0]["x"][name] < high for name, (low, high) in result.region.items())
     assert "region" in result.message
     assert "\nregion " in repr(result)
 

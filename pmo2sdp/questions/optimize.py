@@ -12,7 +12,7 @@ import numpy as np
 from pmo2sdp.algebra.monomials import values_at
 from pmo2sdp.algebra.polynomial import Polynomial
 from pmo2sdp.analysis.charging import Charging
-from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.analysis.evidence import Evidence, Region
 from pmo2sdp.arrays import Array
 from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.deadline import Deadline
@@ -29,6 +29,7 @@ from pmo2sdp.rounding import safe_float, safe_text
 
 _CUTOFF_ABOVE = 0.05  # of the best value: with less, the set below the cutoff would have hardly any interior
 _HOPELESS = 0.1  # of the gap: a solution this near to its relaxation's value cannot close it
+_HAIR = 1e-12  # of a coordinate: how far outside a constraint, and so its region, rounding may leave a point
 _WIDE_BOX = 10  # in a narrower one the first moments find points sooner than random starts do
 _COSTLY_CHARGE = 1e-5  # of the bound: worth a word to the user
 
@@ -118,7 +119,14 @@ class Optimize(Question):
         ]
 
     def _meets(self, evidence: Evidence) -> bool:
-        return self.value < math.inf and self.value - evidence.bound <= self.points.slack(self.value)
+        """A bound within a region says nothing on a point outside it."""
+        slack = self.points.slack(self.value)
+        near = (point for point in self.points.points if point.value - evidence.bound <= slack)
+        return any(self._is_in(evidence.region, point) for point in near)
+
+    def _is_in(self, region: Region | None, point: Point) -> bool:
+        spans = zip(point.x.tolist(), region.values(), strict=True) if region else ()
+        return all(low - _HAIR * abs(x) <= x <= high + _HAIR * abs(x) for x, (low, high) in spans)
 
     @property
     def value(self) -> float:
@@ -246,6 +254,7 @@ class Optimize(Question):
         if status == "infeasible":
             return {}
         points, count = ([], 0) if self.lacks_points else self.points.best()
+        points.sort(key=lambda point: best is not None and not self._is_in(best.region, point))
         if best is not None and best.has_moments and len(best.moments.cliques):
             facts = self.extraction_of(best).describe(points, count, status == "optimal")
         else:
