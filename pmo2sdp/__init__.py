@@ -9,17 +9,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pmo2sdp.backends.formats import convert
-    from pmo2sdp.driver.analyze import analyze
-    from pmo2sdp.driver.batch import batch
-    from pmo2sdp.driver.inspection import inspect
-    from pmo2sdp.driver.relaxation import Relaxation, relax
-    from pmo2sdp.driver.solve import solve
-    from pmo2sdp.driver.verify import verify
+    from pmo2sdp.commands.analyze import analyze
+    from pmo2sdp.commands.batch import batch
+    from pmo2sdp.commands.convert import convert
+    from pmo2sdp.commands.inspect import inspect
+    from pmo2sdp.commands.plot import plot
+    from pmo2sdp.commands.relax import Relaxation, relax
+    from pmo2sdp.commands.solve import solve
+    from pmo2sdp.commands.verify import verify
     from pmo2sdp.errors import Error
     from pmo2sdp.model.problem import Problem, variables
     from pmo2sdp.model.result import Result
-    from pmo2sdp.pictures import plot
     from pmo2sdp.readers import load
 
 __version__ = "0.1.0"
@@ -44,18 +44,18 @@ __all__ = [
 _HOMES = {
     "Error": "errors",
     "Problem": "model.problem",
-    "Relaxation": "driver.relaxation",
+    "Relaxation": "commands.relax",
     "Result": "model.result",
-    "analyze": "driver.analyze",
-    "batch": "driver.batch",
-    "convert": "backends.formats",
-    "inspect": "driver.inspection",
+    "analyze": "commands.analyze",
+    "batch": "commands.batch",
+    "convert": "commands.convert",
+    "inspect": "commands.inspect",
     "load": "readers",
-    "plot": "pictures",
-    "relax": "driver.relaxation",
-    "solve": "driver.solve",
+    "plot": "commands.plot",
+    "relax": "commands.relax",
+    "solve": "commands.solve",
     "variables": "model.problem",
-    "verify": "driver.verify",
+    "verify": "commands.verify",
 }
 
 

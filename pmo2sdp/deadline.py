@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import time
 
+POLL_SECONDS = 0.05  # between looks at a deadline, too short for a person to notice
+
 
 class Deadline:
     def __init__(self, seconds: float | None = None, parent: Deadline | None = None) -> None:
@@ -15,6 +17,10 @@ class Deadline:
     def within(self, seconds: float) -> Deadline:
         """A deadline that passes after `seconds`, or with this one if that is sooner."""
         return Deadline(seconds, self)
+
+    def share(self, share: float) -> Deadline:
+        """A deadline that passes after that share of the time that is left."""
+        return self.within(share * self.remaining())
 
     def remaining(self) -> float:
         own = max(0.0, self._end - time.monotonic())

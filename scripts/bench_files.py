@@ -13,8 +13,8 @@ import numpy as np
 from common import best_of, header, machine, row
 
 import pmo2sdp as pmo
-from pmo2sdp.backends import formats
-from pmo2sdp.backends.solution_files import read_solution
+from pmo2sdp.backends.files import formats
+from pmo2sdp.backends.files.solutions import read_solution
 from pmo2sdp.conic.export import fingerprint
 from pmo2sdp.files import write_files
 
@@ -83,7 +83,7 @@ def solution_file(program, folder):
 
 
 machine("pyarrow", "orjson")
-program = pmo.relax(pmo.Problem(**families.quartic_on_ball(20)), order=3)._program
+program = pmo.relax(pmo.Problem(**families.quartic_on_ball(20)), order=3)._compiled.program
 print(f"The dense quartic in 20 variables at order 3: {len(program.value):,} entries.\n")
 header("what", "pmo2sdp (s)", "plain loop (s)", "ratio")
 with tempfile.TemporaryDirectory() as name:

@@ -13,8 +13,8 @@ from test_reading import CLEAN, GAMS
 
 import pmo2sdp as pmo
 from pmo2sdp import limits
-from pmo2sdp.backends.formats import read_program
-from pmo2sdp.backends.solution_files import read_solution
+from pmo2sdp.backends.files.formats import read_program
+from pmo2sdp.backends.files.solutions import read_solution
 
 SAMPLES = ROOT / "formats" / "samples"
 CAPPED = (

@@ -14,8 +14,8 @@ from pmo2sdp.arrays import Array, groups, offsets
 _PULL_ON_RADII = 1e-5  # towards 1, which decides only what the coefficients leave open
 _PULL_ON_LEVELS = 1e-11  # far weaker, since the factor of a polynomial means nothing
 _NEGLIGIBLE = 3.0  # a lower term whose logarithm is this far below the fit is left out of the next one
-_FITS = 6
-_LARGEST_LOGARITHM = 100.0
+_FITS = 6  # each drops the worst half of what is negligible
+_LARGEST_LOGARITHM = 100.0  # of a radius, so that its low powers stay within floats
 
 
 def balanced_radii(terms: Terms, count: int) -> Array:

@@ -12,7 +12,7 @@ Row = dict[Any, Decimal]
 
 _ROUNDING = Decimal("2e-15")  # of the coefficients that cancel: what a few operations on floats leave
 _EXACT = Decimal("1e-45")  # what the elimination itself leaves
-_DIGITS = 60
+_DIGITS = 60  # enough to tell an exact repeat from a rounded one
 _TYPED_DIGITS = 13  # a coefficient with no more digits than this is meant as it stands
 _MOST_WORK = 2_000_000  # products, or about a second
 

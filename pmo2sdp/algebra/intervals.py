@@ -21,9 +21,16 @@ Interval = tuple[Number, Number]
 Box = dict[str, Interval]
 
 _INF = math.inf
-_LARGEST = 1e30
+_LARGEST = 1e30  # an end beyond this bounds nothing of use
 _CANCELLATION = 1e-15  # of two terms in floats
 _VISITS = 8  # of one inequality, since bounds can creep for ever
+_WORTHWHILE = 0.02  # of an interval: a smaller gain is not worth a step in a certificate
+_SUM_ROUNDING = 1e-13  # of the terms of a sum in floats, with much to spare
+_CLEAR_MARGIN = 1e-6  # relative, and far above any rounding
+_ROOT_ROUNDING = 1e-12  # of a simple root in floats
+_MOST_DEGREE = 20  # beyond it, roots in floats are poor guesses
+_COEFFICIENTS = (1e-100, 1e200)  # the least leading one and the largest, for roots to stay within floats
+_MOST_DENOMINATOR = 10**18  # of an exact end, since ends feed into each other
 
 
 @dataclass
@@ -76,7 +83,8 @@ def propagate(bounds: Bounds, inequalities: Sequence[Polynomial], exact: bool) -
             simple = len(parts[number]) <= 2 and visits[number] == 1
             if value < low and exact:  # fixing the variable lets a relaxation show that the set is empty
                 value, simple, bounds.is_empty = low, True, True
-            if not low <= value < high or (not simple and high - value < 0.02 * min(high - low, abs(high) + 1)):
+            is_slight = not simple and high - value < _WORTHWHILE * min(high - low, abs(high) + 1)
+            if not low <= value < high or is_slight:
                 continue
             bounds.box[name] = (low, value) if side > 0 else (-value, -low)
             if exact:
@@ -108,7 +116,7 @@ def _implied_bounds(parts: list[_Part], box: Box, exact: bool) -> list[tuple[str
     tops = [_top(part, box) for part in parts]
     finite = sum(top for top in tops if top < _INF)
     if not exact:
-        finite += 1e-13 * sum(abs(top) for top in tops if top < _INF)
+        finite += _SUM_ROUNDING * sum(abs(top) for top in tops if top < _INF)
     unbounded = sum(top == _INF for top in tops)
     holders: dict[str, list[int]] = {}
     for number, part in enumerate(parts):
@@ -170,7 +178,7 @@ def _top(part: _Part, box: Box) -> Number:
 def is_positive_on(polynomial: Polynomial, box: Box) -> bool:
     """By a margin that rounding cannot explain."""
     try:
-        return sum(_top(part, box) for part in _parts(-polynomial, exact=False)) < -1e-6 * abs(
+        return sum(_top(part, box) for part in _parts(-polynomial, exact=False)) < -_CLEAR_MARGIN * abs(
             float(polynomial.constant)
         )
     except OverflowError:
@@ -180,11 +188,11 @@ def is_positive_on(polynomial: Polynomial, box: Box) -> bool:
 def _last_root(by_power: dict[int, Interval], exact: bool) -> Number | None:
     """A value beyond which the polynomial is negative, whatever its coefficients within their intervals."""
     degree = max((k for k, span in by_power.items() if span[1]), default=0)
-    if degree == 0 or by_power[degree][1] > 0 or degree > 20:
+    if degree == 0 or by_power[degree][1] > 0 or degree > _MOST_DEGREE:
         return None
     for end in (1, 0):  # of the odd coefficients: the upper ends serve roots above 0, the lower ends those below
         coefficients = [by_power.get(k, (0, 0))[end if k % 2 else 1] for k in range(degree + 1)]
-        if any(abs(c) > 1e200 for c in coefficients) or abs(coefficients[-1]) < 1e-100:
+        if any(abs(c) > _COEFFICIENTS[1] for c in coefficients) or abs(coefficients[-1]) < _COEFFICIENTS[0]:
             continue
         for value in _guesses(coefficients, exact):
             if abs(value) < _LARGEST and _negative_beyond(value, by_power):
@@ -195,7 +203,7 @@ def _last_root(by_power: dict[int, Interval], exact: bool) -> Number | None:
 def _guesses(coefficients: list[Number], exact: bool) -> Iterator[Number]:
     if len(coefficients) == 2 and exact:
         value = -Fraction(coefficients[0]) / coefficients[1]
-        if value.denominator < 10**18:
+        if value.denominator < _MOST_DENOMINATOR:
             yield simplest(value)
     floats = [float(c) for c in coefficients]
     if len(floats) == 2:
@@ -208,7 +216,7 @@ def _guesses(coefficients: list[Number], exact: bool) -> Iterator[Number]:
     else:
         root = float(np.roots(floats[::-1]).real.max())
     if math.isfinite(root):
-        for margin in (0, 1e-6) if exact else (1e-12, 1e-6):
+        for margin in (0 if exact else _ROOT_ROUNDING, _CLEAR_MARGIN):
             yield simplest(Fraction(f"{root + margin * abs(root):.9g}")) if exact else root + margin * abs(root)
 
 

@@ -12,6 +12,7 @@ _NOT_IN_NAMES = SUPERSCRIPTS + "¼½¾⅓⅔⅛ⁿ"
 NAME = rf"[^\W\d{_NOT_IN_NAMES}][^\W{_NOT_IN_NAMES}]*(?:\[ *[0-9]+(?: *, *[0-9]+)* *\])*"
 _NOT_NUMBERS = ("nan", "inf", "infinity")
 _INDEX_MARKS = str.maketrans("₀₁₂₃₄₅₆₇₈₉µ", "0123456789μ", " ")
+_LONGEST_PRODUCT = 40  # letters; a longer word is no product of names, and the search is quadratic
 
 
 def checked_name(name: object) -> str:
@@ -66,7 +67,7 @@ class Names:
 def _factors(word: str, names: set[str]) -> list[str] | None:
     """Two or more names that spell `word` when run together."""
     spelt: dict[int, list[str]] = {0: []}
-    for start in range(len(word) if len(word) <= 40 else 0):
+    for start in range(len(word) if len(word) <= _LONGEST_PRODUCT else 0):
         for end in range(start + 1, len(word) + 1) if start in spelt else ():
             if word[start:end] in names and end - start < len(word):
                 spelt.setdefault(end, [*spelt[start], word[start:end]])

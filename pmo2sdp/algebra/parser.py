@@ -24,6 +24,8 @@ _IS_NAME = re.compile(NAME).match
 
 Function = Callable[[list[Polynomial]], Polynomial]
 _Factor = tuple[Polynomial | str | Rational, int]
+_SHORT_BITS = 64  # a factor of this size cannot take a product past a limit
+_SHORTEST_FUNCTION = 3  # letters, as in sin; a shorter name before a bracket is likely a factor
 
 
 class Parser:
@@ -123,7 +125,7 @@ class Parser:
 
     def _expand(self, factors: list[tuple[Polynomial, int]]) -> Polynomial:
         (base, count), (number, _) = factors[0], factors[-1]
-        if len(factors) == 2 and count == 1 and not number.degree and poly.bit_size(number.constant) <= 64:
+        if len(factors) == 2 and count == 1 and not number.degree and poly.bit_size(number.constant) <= _SHORT_BITS:
             return base.scaled(number.constant)
         self._work += poly.expansion_work(factors)
         limits.require_at_most(self._work, limits.EXPANSION_WORK, "the number of terms in all expansions")
@@ -196,7 +198,7 @@ class Parser:
 
     def _call(self, name: str, depth: int) -> Polynomial:
         if name.lower() not in self._functions:
-            hint = f"; for a product write {name}*(...)" if len(name) < 3 and name != "ln" else ""
+            hint = f"; for a product write {name}*(...)" if len(name) < _SHORTEST_FUNCTION and name != "ln" else ""
             raise Error(f"the function {excerpt(name)}(...) is not a polynomial{hint}")
         self._at += 2
         arguments = [self._sum(depth + 2)]

@@ -18,6 +18,7 @@ Products = list[list[Polynomial]]
 
 _MOST_VARIABLES = 16  # of an ellipsoid: the exact work grows with the fourth power
 _MOST_OPEN = 40  # variables without a box: each takes two linear programs
+_MOST_DENOMINATOR = 10**7  # about the accuracy of a linear program's multipliers
 
 
 def projections(inequalities: Sequence[Polynomial], box: Box) -> Iterator[Products]:
@@ -66,5 +67,7 @@ def _combinations(linear: list[Polynomial], box: Box, unboxed: list[str]) -> Ite
     for name, sign in ((name, sign) for name in unboxed if name in names for sign in (1, -1)):
         found = linprog([sign * (other == name) for other in names], rows, sides, bounds=ends)
         if found.status == 0 and (top := abs(found.ineqlin.marginals).max()) > 0:
-            weights = [Fraction(-weight / top).limit_denominator(10**7) for weight in found.ineqlin.marginals]
+            weights = [
+                Fraction(-weight / top).limit_denominator(_MOST_DENOMINATOR) for weight in found.ineqlin.marginals
+            ]
             yield [[inequality, constant(w)] for inequality, w in zip(linear, weights, strict=True) if w > 0]

@@ -10,6 +10,9 @@ from pmo2sdp.algebra.parity import ParitySystem
 from pmo2sdp.algebra.terms import Terms
 from pmo2sdp.arrays import Array, offsets
 
+_FIRST_BATCH = 16  # of equations; a few often settle all the rest
+_BATCH_GROWTH = 4  # so that many equations take few batches
+
 
 @dataclass(frozen=True, eq=False)
 class Signs:
@@ -47,7 +50,7 @@ def sign_symmetries(count: int, targets: Terms, weights: Terms, equalities: Term
     equations = equations[np.argsort(np.count_nonzero(equations[:, 2:], axis=1), kind="stable")]
     choice = np.random.default_rng(0).integers(0, 2**64, first_equality + len(equalities.sizes), np.uint64)
     choice[0] = 0
-    system, batch = ParitySystem(), 16
+    system, batch = ParitySystem(), _FIRST_BATCH
     while True:
         bits = system.solution(choice)
         broken = equations[np.bitwise_xor.reduce(bits[equations], axis=1) != 0]
@@ -55,4 +58,4 @@ def sign_symmetries(count: int, targets: Terms, weights: Terms, equalities: Term
             return Signs(bits[:first_row], bits[first_row:first_inner], bits[first_inner:first_equality], inner_starts)
         for equation in broken[:batch].tolist():
             system.impose(filter(None, equation))
-        batch *= 4
+        batch *= _BATCH_GROWTH

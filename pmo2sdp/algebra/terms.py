@@ -14,6 +14,8 @@ from pmo2sdp.algebra.monomials import values_at
 from pmo2sdp.algebra.polynomial import as_float
 from pmo2sdp.arrays import Array, groups, offsets, owners, packed, ranges, square_places, triangle
 
+_LARGEST_LOGARITHM = 70  # of a reach, so that its low powers stay within floats
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -89,7 +91,7 @@ class Terms:
         roots = np.where(below > 0, (largest - np.where(self.degrees > 0, top, 0)[:, None]) / np.maximum(below, 1), 0)
         reach = np.zeros(count + 1)
         np.maximum.at(reach, self.monomial, roots.max(axis=1, initial=0)[self.matrix, None])
-        return np.asarray(np.exp(np.minimum(reach[1:], 70)))
+        return np.asarray(np.exp(np.minimum(reach[1:], _LARGEST_LOGARITHM)))
 
     def term_values(self, point: Array) -> Array:
         return np.asarray(self.coefficient * values_at(self.monomial, point))

@@ -1,1 +1,1 @@
-"""The post-processor: safe bounds, rank tests, minimisers and certificates, from any solver's solution."""
+"""The post-processor: what a solution proves, its ranks and atoms, and its rounding to a certificate."""

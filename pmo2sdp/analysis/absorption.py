@@ -18,7 +18,7 @@ from pmo2sdp.conic.residuals import ROUNDING, DualCheck
 
 Round = tuple[Array, Array, Array]  # handles, the one open moment that each is to settle, and its coefficient there
 
-_MOST_ROUNDS = 200
+_MOST_ROUNDS = 200  # a moment further from the Gram entries would get no usable share
 
 
 def absorbed(program: ConicProgram, check: DualCheck, is_open: Array, fixed_rows: int) -> DualCheck | None:
@@ -38,21 +38,21 @@ def absorbed(program: ConicProgram, check: DualCheck, is_open: Array, fixed_rows
     )
     reached = sparse.csr_array((np.ones(handles.nnz), handles.indices, handles.indptr), shape=handles.shape)
     residual, rounding = check.residual.copy(), check.rounding.copy()
-    change, doubt = np.zeros(len(room)), np.zeros(len(room))
+    change, uncertainty = np.zeros(len(room)), np.zeros(len(room))
     for handle, moment, coefficient in reversed(_rounds(handles, reached, room > 0, is_open)):
         share = room[handle] * coefficient
         share /= np.bincount(moment, share * coefficient)[moment]
         change[handle] = share * residual[moment]
-        doubt[handle] = abs(share) * rounding[moment] + ROUNDING * abs(change[handle])
+        uncertainty[handle] = abs(share) * rounding[moment] + ROUNDING * abs(change[handle])
         residual -= handles[handle].T @ change[handle]
-        rounding += abs(handles[handle]).T @ doubt[handle]
+        rounding += abs(handles[handle]).T @ uncertainty[handle]
         residual[moment] = rounding[moment] = 0
     is_boxed = (reached @ is_open == 0)[: len(left)]
     lifts = np.zeros(len(room))
     for places in program.stacks:
-        touched = places[(doubt[places] > 0).any(axis=(1, 2))]
+        touched = places[(uncertainty[places] > 0).any(axis=(1, 2))]
         nodes = np.diagonal(touched, axis1=1, axis2=2)
-        if (lift := _lift(check.dual[touched], change[touched], doubt[touched], is_boxed[nodes])) is None:
+        if (lift := _lift(check.dual[touched], change[touched], uncertainty[touched], is_boxed[nodes])) is None:
             return None
         lifts[nodes] = lift
     change += lifts
@@ -85,7 +85,7 @@ def _rounds(handles: Sparse, reached: Sparse, is_live: Array, is_open: Array) ->
     return rounds
 
 
-def _lift(gram: Array, change: Array, doubt: Array, is_boxed: Array) -> Array | None:
+def _lift(gram: Array, change: Array, uncertainty: Array, is_boxed: Array) -> Array | None:
     """For a stack of changed Gram matrices, what each boxed node must add to the diagonal for them to be PSD."""
     if not len(gram):
         return np.zeros(is_boxed.shape)
@@ -93,7 +93,7 @@ def _lift(gram: Array, change: Array, doubt: Array, is_boxed: Array) -> Array | 
     identity, is_live = np.eye(size), diagonal > 0
     scales = np.where(is_live, 1 / np.sqrt(np.where(is_live, diagonal, 1)), 0)
     weights = scales[:, :, None] * scales[:, None, :]
-    allowance = (doubt * weights).sum(axis=2) + size * ROUNDING * is_live
+    allowance = (uncertainty * weights).sum(axis=2) + size * ROUNDING * is_live
     matrix = (gram + change) * weights - allowance[:, :, None] * identity
     is_open, is_boxed = is_live & ~is_boxed, is_live & is_boxed
     if not np.isfinite(matrix).all():

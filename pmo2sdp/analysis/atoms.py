@@ -1,4 +1,4 @@
-"""The atoms of a flat matrix-valued moment matrix."""
+"""The atoms of a flat matrix-valued moment matrix (the flat extension theorem, Theorem 2.1 in the paper)."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import numpy as np
 
 from pmo2sdp.algebra.monomials import MonomialTable, all_monomials
 from pmo2sdp.arrays import Array
+
+_COMBINATIONS = 3  # one may put two atoms close together by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,4 +57,4 @@ def extract_atoms(matrix: Array, count: int, rows: int, order: int, rank: int, t
 
 @lru_cache(maxsize=32)
 def _combinations(count: int) -> Array:
-    return np.random.default_rng(0).normal(size=(3, count))
+    return np.random.default_rng(0).normal(size=(_COMBINATIONS, count))

@@ -31,7 +31,7 @@ _WIDE_BOX = 4.0  # a radius from which the Gram matrices may take the residual f
 class Regional:
     charges: Array
     region: Region
-    doubt: float  # the charge at twice the solution's size: a large one marks a solution that means nothing
+    distant_charge: float  # the charge at twice the solution's size: a large one marks a solution that means nothing
 
 
 class Charging:
@@ -110,9 +110,9 @@ class Charging:
         def sizes_in(box: Array) -> Array:
             return values_at(self._factors, abs(box).max(axis=1))
 
-        doubted = sizes_in(clipped(2))
+        distant = sizes_in(clipped(2))
         is_open = ~np.isfinite(sizes_in(ends))
-        doubt = self._charges(check, np.where(is_open, np.fmax(doubted, abs(primal)), doubted)).max()
+        distant_charge = self._charges(check, np.where(is_open, np.fmax(distant, abs(primal)), distant)).max()
         found: list[tuple[Array, Array]] = []
         for stretch in _REGIONS[: 1 if bounds.complete else None]:
             box = with_added_variables(self.moments.rewritten, clipped(stretch), ends, value)
@@ -121,4 +121,4 @@ class Charging:
                 break
             found.append((charges, box))
         charges, box = found[-1]
-        return Regional(charges, users_region(self.moments.rewritten, box, box == ends), float(doubt))
+        return Regional(charges, users_region(self.moments.rewritten, box, box == ends), float(distant_charge))

@@ -1,4 +1,8 @@
-"""Joins the atoms of the cliques into points, by the four results of Miller, Wang and Guo on correlative sparsity."""
+"""Joins the atoms of the cliques into points, by the paper's four results on correlative sparsity.
+
+The rules are `product` (Theorem 5.2), `rank-one-mass` (Corollary 5.3), `matching-weights` (Theorem 5.4) and `rank-one`
+(Corollary 5.5).
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ from itertools import islice, product
 import numpy as np
 
 from pmo2sdp.analysis.atoms import Atom, extract_atoms
-from pmo2sdp.analysis.ranks import CliqueRanks
+from pmo2sdp.analysis.ranks import LEAST_ATOM_ERROR, MOST_ATOM_ERROR, CliqueRanks, atom_error
 from pmo2sdp.arrays import Array
 from pmo2sdp.local.points import MOST_POINTS
 
@@ -24,7 +28,7 @@ class Merged:
 
 def merge_atoms(cliques: list[CliqueRanks], variables: int, noise: float) -> Merged | None:
     """None unless each clique's rank stops growing at some order."""
-    tolerance = min(max(10 * math.sqrt(noise), 1e-4), 0.02)
+    tolerance = min(max(atom_error(noise), LEAST_ATOM_ERROR), MOST_ATOM_ERROR)
     orders = [
         c.flat_order or next((t for t in range(1, len(c.ranks)) if c.ranks[t] == c.ranks[t - 1]), 0) for c in cliques
     ]

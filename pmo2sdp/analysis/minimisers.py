@@ -13,20 +13,27 @@ import numpy as np
 from pmo2sdp.algebra.monomials import values_at
 from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.analysis.merging import Merged, merge_atoms
-from pmo2sdp.analysis.ranks import CliqueRanks, clique_ranks, noise_of
+from pmo2sdp.analysis.ranks import LEAST_ATOM_ERROR, MOST_ATOM_ERROR, CliqueRanks, atom_error, clique_ranks, noise_of
 from pmo2sdp.analysis.starts import moment_starts
 from pmo2sdp.arrays import Array
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.local.points import Point, PointSet
 
+_MOST_ATOMS = 64  # that are refined, where local solves are cheap
+_MOST_STARTS = 16  # and starts from the low moments
+_COSTLY_STARTS = 4  # of each, where they are not
+_MOST_FITTED = 2e7  # entries of the least-squares problem for the weights
+_FIT_RANK = 1e-6  # of the largest singular value: points nearer than this share their weight
+
 
 @dataclass(frozen=True, eq=False)
 class Extraction:
-    solved: Evidence
+    evidence: Evidence
+    has_atoms: bool  # if not, only the low moments give starts
 
     @cached_property
     def cliques(self) -> list[CliqueRanks]:
-        return [] if self.solved.moments.goal.form.requirements else clique_ranks(self.solved)
+        return clique_ranks(self.evidence) if self.has_atoms else []
 
     @cached_property
     def merged(self) -> list[Merged]:
@@ -34,18 +41,18 @@ class Extraction:
         by_rows: dict[tuple[int, ...], list[CliqueRanks]] = {}
         for clique in self.cliques:
             by_rows.setdefault(tuple(clique.rows), []).append(clique)
-        count, noise = self.solved.moments.table.variables, noise_of(self.solved)
+        count, noise = self.evidence.moments.table.variables, noise_of(self.evidence)
         return [found for cliques in by_rows.values() if (found := merge_atoms(cliques, count, noise))]
 
     @property
     def measure(self) -> Merged | None:
         """The atomic measure that the rank tests prove, on all rows of the user's objective."""
-        moments = self.solved.moments
+        moments = self.evidence.moments
         whole = len(moments.row_cliques) == 1 and self.merged and self.merged[0].rule
         return self.merged[0] if whole else None
 
     def in_users_variables(self, point: Array) -> Array:
-        rewritten = self.solved.moments.rewritten
+        rewritten = self.evidence.moments.rewritten
         named = dict(zip(rewritten.form.variables, np.nan_to_num(point).tolist(), strict=True))
         return np.array(list(rewritten.restore(named, rewritten.original.variables).values()), float)
 
@@ -56,22 +63,21 @@ class Extraction:
         def is_met() -> bool:
             return points.value < np.inf and points.value - points.slack(points.value) <= bound
 
-        atoms = [point for merged in self.merged for point in merged.points][: 64 if is_small else 4]
-        starts = chain(atoms, islice(moment_starts(self.solved), 16 if is_small else 4))
+        atoms = [point for merged in self.merged for point in merged.points][
+            : _MOST_ATOMS if is_small else _COSTLY_STARTS
+        ]
+        starts = chain(atoms, islice(moment_starts(self.evidence), _MOST_STARTS if is_small else _COSTLY_STARTS))
         wanted = len(atoms) if is_small and self.measure else 0  # each of these is a minimiser of its own
-        for number in range(len(atoms) + 16):
+        for number in range(len(atoms) + _MOST_STARTS):
             is_late = number > 0 and starting.passed() and points.value < np.inf
-            if (
-                deadline.passed()
-                or (number >= wanted if is_met() else is_late)
-                or (start := next(starts, None)) is None
-            ):
+            is_done = number >= wanted if is_met() else is_late
+            if deadline.passed() or is_done or (start := next(starts, None)) is None:
                 break
             points.refine(self.in_users_variables(start), deadline)
 
     def describe(self, best: list[Point], count: int, is_optimal: bool) -> dict[str, Any]:
         """The report's keys on points and ranks."""
-        form, moments = self.solved.moments.rewritten.original, self.solved.moments
+        form, moments = self.evidence.moments.rewritten.original, self.evidence.moments
         cliques, completed_by, measure = self.cliques, "zeros", self.measure
         has_weights = is_optimal and moments.goal.rows == form.targets[0].size and not moments.goal.multiplier_power
         if has_weights and measure:
@@ -81,7 +87,7 @@ class Extraction:
             if any(clique.guessed or len(clique.ranks) <= max(moments.orders) for clique in cliques):
                 completed_by = "minimisers"
                 cliques = clique_ranks(
-                    self.solved, lambda rows: np.tensordot(self._values(best, rows), weights, (0, 0))
+                    self.evidence, lambda rows: np.tensordot(self._values(best, rows), weights, (0, 0))
                 )
         names, with_rows = moments.goal.form.variables, len(moments.row_cliques) > 1
         return {
@@ -94,7 +100,7 @@ class Extraction:
     def _with_atom_weights(self, best: list[Point], measure: Merged) -> list[Point]:
         atoms = np.array([self.in_users_variables(point) for point in measure.points])
         distance = abs(np.array([point.x for point in best])[:, None] - atoms).max(axis=2, initial=0)
-        size = 0.02 * abs(atoms).max(initial=1)
+        size = MOST_ATOM_ERROR * abs(atoms).max(initial=1)
         owned = (np.arange(len(best))[:, None] == distance.argmin(axis=0)) & (distance <= size)
         return [
             replace(point, weight=np.tensordot(mine, measure.weights, 1)) if mine.any() else point
@@ -103,26 +109,26 @@ class Extraction:
 
     def _values(self, best: list[Point], rows: Array) -> Array:
         """Monomials of the rewritten problem at each point; NaN where they hold an added variable."""
-        rewritten = self.solved.moments.rewritten
+        rewritten = self.evidence.moments.rewritten
         return np.array([values_at(rows, rewritten.coordinates(point.x)) for point in best])
 
     def _fitted_weights(self, best: list[Point]) -> list[Array]:
         """Weights on the points' eigenspaces that reproduce the low moments, if there are any."""
-        moments, primal = self.solved.moments, self.solved.solution.primal
+        moments, primal = self.evidence.moments, self.evidence.solution.primal
         monomial, row, column = moments.labels
         factors = moments.table.rows[monomial]
         low = np.flatnonzero((np.count_nonzero(factors, axis=1) <= 2) & ~np.isnan(primal))
         values = self._values(best, factors[low])
         low, values = low[~np.isnan(values[0])], values[:, ~np.isnan(values[0])]
         pieces = [(k, piece) for k, point in enumerate(best) for piece in _symmetric_products(point.eigenvectors)]
-        if not len(low) or len(pieces) * len(low) > 2e7:
+        if not len(low) or len(pieces) * len(low) > _MOST_FITTED:
             return []
         columns = np.column_stack([values[k] * piece[row[low], column[low]] for k, piece in pieces])
-        shares = np.linalg.lstsq(columns, primal[low], rcond=1e-6)[0]
+        shares = np.linalg.lstsq(columns, primal[low], rcond=_FIT_RANK)[0]
         weights = [np.zeros((moments.goal.rows,) * 2) for _ in best]
         for share, (k, piece) in zip(shares, pieces, strict=True):
             weights[k] += share * piece
-        tolerance = min(0.02, 10 * noise_of(self.solved) ** 0.5 + 1e-4)
+        tolerance = min(MOST_ATOM_ERROR, atom_error(noise_of(self.evidence)) + LEAST_ATOM_ERROR)
         fits = abs(columns @ shares - primal[low]).max() <= tolerance * abs(primal[low]).max()
         return weights if fits and min(np.linalg.eigvalsh(weight)[0] for weight in weights) > -tolerance else []
 

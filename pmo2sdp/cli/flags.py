@@ -6,6 +6,8 @@ import argparse
 from typing import NoReturn
 
 import pmo2sdp
+from pmo2sdp.backends.solvers import SOLVERS
+from pmo2sdp.frontend.sparsity import KINDS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,8 +22,7 @@ def _relaxation_flags(command: argparse.ArgumentParser) -> None:
         "--sparsity",
         metavar="A,B",
         action="append",
-        help="from none, newton, sign, correlative, term-block, term-chordal, objective, constraint, completion "
-        "(default: what cannot weaken the bound)",
+        help=f"from {', '.join(KINDS)} (default: what cannot weaken the bound)",
     )
     add("--sparse-order", type=int, metavar="S", help="steps of the term-sparsity iteration (default: 1)")
     add("--merge", type=float, metavar="D", help="merge overlapping cliques where that lowers the sum of size^D")
@@ -34,7 +35,7 @@ def _relaxation_flags(command: argparse.ArgumentParser) -> None:
 
 def _solver_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--solver", metavar="NAME", help="auto (default), clarabel, scs or mosek")
+    add("--solver", metavar="NAME", help=f"auto (default), {', '.join(SOLVERS[:-1])} or {SOLVERS[-1]}")
     add("--time-limit", type=float, metavar="SECONDS", help="stop by then (default: 300 with no --order or --sparsity)")
 
 

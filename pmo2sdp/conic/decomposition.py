@@ -1,4 +1,7 @@
-"""Splits blocks with a chordal pattern into overlapping pieces, and completes the dual on the way back."""
+"""Splits blocks with a chordal pattern into overlapping pieces, and completes the dual on the way back.
+
+These are the theorems of Agler et al. and of Grone et al., Theorems 2.2 and 2.3 in the paper.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,9 @@ from pmo2sdp.conic.program import ConicProgram, ConicSolution
 
 # For each block that is split: its pieces as (rows, parent), parents first, with -1 for a root.
 Pieces = dict[int, list[tuple[Array, int]]]
+_OVERSHOOT = 1.1  # times the most negative eigenvalue, so that each part ends up definite
+_LEAST_SHIFT = 1e-13  # of the largest entry: above the rounding of the completion
+_RANK = 1e-15  # of the largest singular value of an overlap
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +91,13 @@ def _completed(size: int, parts: list[tuple[Array, Array]]) -> Array:
         matrix[np.ix_(rows, rows)] = part
     lowest = min(np.linalg.eigvalsh(matrix[np.ix_(rows, rows)])[0] for rows, _ in parts)
     used = np.flatnonzero(np.diagonal(matrix))
-    matrix[used, used] += max(0, -1.1 * lowest) + 1e-13 * abs(matrix).max()
+    matrix[used, used] += max(0, -_OVERSHOOT * lowest) + _LEAST_SHIFT * abs(matrix).max()
     done = np.zeros(size, bool)
     for rows, _ in parts:
         shared, new = rows[done[rows]], rows[~done[rows]]
         done[shared] = False
         earlier = np.flatnonzero(done)
-        link = np.linalg.lstsq(matrix[np.ix_(shared, shared)], matrix[np.ix_(shared, new)], rcond=1e-15)[0]
+        link = np.linalg.lstsq(matrix[np.ix_(shared, shared)], matrix[np.ix_(shared, new)], rcond=_RANK)[0]
         matrix[np.ix_(earlier, new)] = matrix[np.ix_(earlier, shared)] @ link
         matrix[np.ix_(new, earlier)] = matrix[np.ix_(earlier, new)].T
         done[rows] = True

@@ -11,8 +11,13 @@ from pmo2sdp.arrays import Array, joined, owners
 from pmo2sdp.conic.program import Sparse
 
 _THRESHOLD = 0.1  # a pivot is at least this share of its row's largest entry
-_CANCELLED = 1e-11
-_DEPENDENT = 1e-10
+_CANCELLED = 1e-11  # of the terms of an entry: less is rounding, and would only add fill
+_DEPENDENT = 1e-10  # of a row's first size: with less left, the others imply it
+_CONTRADICTION = 1e-8  # of the constants: what is left of a dependent row beyond this is no rounding
+_DENSE_ROWS = 20  # with more rows than this,
+_DENSE_SHARE = 0.05  # and more of the entries filled, dense elimination is the quicker
+_SIZE_WEIGHT = 0.5  # among pivots of equal fill the larger is better,
+_COLUMN_WEIGHT = 0.01  # and then the later column, which is the higher moment
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ def eliminate(matrix: Sparse, constants: Array, budget: float = np.inf) -> Elimi
     work.eliminate_zeros()
     largest = _largest(work, count)
     work = sparse.csr_array(sparse.diags_array(1 / np.where(largest > 0, largest, 1)) @ work)
-    noise = 1e-8 * max(1.0, float(abs(work[:, [count]]).max())) if work.shape[0] else 0
+    noise = _CONTRADICTION * max(1.0, float(abs(work[:, [count]]).max())) if work.shape[0] else 0
     names = np.arange(work.shape[0])
     rows, rounds, unresolved = [], [], []
     random = np.random.default_rng(0)
@@ -66,7 +71,7 @@ def eliminate(matrix: Sparse, constants: Array, budget: float = np.inf) -> Elimi
             work, names = work[~spent], names[~spent]
             continue
         columns = np.unique(work.indices)
-        if len(names) > 20 and work.nnz > 0.05 * len(names) * len(columns):
+        if len(names) > _DENSE_ROWS and work.nnz > _DENSE_SHARE * len(names) * len(columns):
             chosen, pivots, normalised = _dense_round(work, columns[columns < count])
         else:
             chosen, pivots, normalised = _sparse_round(work, count, random)
@@ -93,7 +98,9 @@ def _sparse_round(work: Sparse, count: int, random: np.random.Generator) -> tupl
     largest = _largest(work, count)[row]
     eligible = (column < count) & (abs(work.data) >= _THRESHOLD * largest)
     # Among equals, prefer the larger entry and then the later variable, which is the higher moment.
-    cost = np.where(eligible, fill + 0.5 * (1 - abs(work.data) / largest) + 0.01 * (1 - column / count), np.inf)
+    cost = np.where(
+        eligible, fill + _SIZE_WEIGHT * (1 - abs(work.data) / largest) + _COLUMN_WEIGHT * (1 - column / count), np.inf
+    )
     best = np.lexsort((cost, row))[work.indptr[:-1]]
     pivot, score = column[best], fill[best] + random.random(len(best))
     score[score > 4 * np.quantile(score, 0.25) + 4] = np.inf

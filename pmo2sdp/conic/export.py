@@ -12,6 +12,10 @@ from pmo2sdp.conic.elimination import cleaned_sum, eliminate
 from pmo2sdp.conic.presolve import used_variables, with_variables
 from pmo2sdp.conic.program import CONSTANT, ConicProgram, ConicSolution, no_equalities, scattered
 
+_ROWS_BUDGET = 5e7  # operations to find dependent equalities, which some solvers cannot take
+_COLUMNS_BUDGET = 2e7  # and dependent variables
+_PEELINGS = 3  # rounds; each clears most of the suspects that are left
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -23,7 +27,7 @@ class Layout:
 
 
 def export_with_equalities(program: ConicProgram) -> tuple[ConicProgram, Layout]:
-    rows = eliminate(program.equalities, program.constants, budget=5e7).kept
+    rows = eliminate(program.equalities, program.constants, budget=_ROWS_BUDGET).kept
     return _scalars_last(program.with_rows(rows)), Layout(np.arange(program.variables), rows, rows[:0])
 
 
@@ -164,7 +168,7 @@ def _dependent_variables(program: ConicProgram) -> Array:
     """Variables whose entries and cost are a combination of the others'. They make Schur complements singular."""
     linear = program.variable != CONSTANT
     place, variable, value = program.place[linear], program.variable[linear], program.value[linear]
-    for _ in range(3):  # a variable that has a place to itself is in no such combination
+    for _ in range(_PEELINGS):  # a variable that has a place to itself is in no such combination
         alone = np.zeros(program.variables, bool)
         alone[variable[np.bincount(place)[place] == 1]] = True
         kept = ~alone[variable]
@@ -173,4 +177,4 @@ def _dependent_variables(program: ConicProgram) -> Array:
         return place
     (suspects, row), (places, column) = renumber(variable), renumber(place)
     matrix = sparse.csr_array((value, (row, column)), shape=(len(suspects), len(places)))
-    return np.delete(suspects, eliminate(matrix, program.objective[suspects], budget=2e7).kept)
+    return np.delete(suspects, eliminate(matrix, program.objective[suspects], budget=_COLUMNS_BUDGET).kept)

@@ -13,6 +13,7 @@ from pmo2sdp.arrays import Array, joined, offsets, owners, packed, ranges, trian
 from pmo2sdp.model.moment_map import Blocks, Goal
 
 _CHUNK = 1 << 18  # pairs of nodes; this bounds the working memory
+_LARGE_BLOCK = 100  # rows, from which a moment block is worth a faster way of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ def entries(goal: Goal, table: MonomialTable, blocks: Blocks) -> Iterator[Entrie
     term_starts = offsets(np.bincount(weights.place, minlength=weights.starts[-1]))
     starts = offsets(triangle(blocks.sizes))
     # Large moment blocks get chunks of their own, which skip the expansion into terms.
-    is_large = (blocks.weight == 0) & (blocks.sizes > 100)
+    is_large = (blocks.weight == 0) & (blocks.sizes > _LARGE_BLOCK)
     cuts = np.flatnonzero((np.diff(starts[:-1] // _CHUNK) > 0) | (is_large[1:] != is_large[:-1])) + 1
     for first, last in zip([0, *cuts], [*cuts, len(blocks.sizes)], strict=True):
         left, right = triangle_pairs(blocks.starts[first : last + 1])

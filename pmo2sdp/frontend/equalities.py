@@ -11,9 +11,9 @@ from scipy import sparse
 from pmo2sdp.algebra.monomials import MonomialTable, monomials_in
 from pmo2sdp.arrays import Array, distinct, find, joined, matches, offsets, owners, ranges, renumber
 from pmo2sdp.conic.elimination import eliminate
-from pmo2sdp.frontend.correlative import CliqueIndex, variables_of_matrices
+from pmo2sdp.frontend.cliques import CliqueIndex, variables_of_matrices
 from pmo2sdp.frontend.entries import sorted_set
-from pmo2sdp.frontend.outline import Outline, refuse_size
+from pmo2sdp.frontend.structure import BlockStructure, refuse_size
 from pmo2sdp.model.moment_map import Blocks, Goal, Multiples
 
 
@@ -27,23 +27,23 @@ class Ideal:
     monomial: Array
 
     @staticmethod
-    def of(sketch: Outline, table: MonomialTable) -> Ideal:
-        terms, index = sketch.goal.equalities, CliqueIndex(sketch.cliques)
+    def of(structure: BlockStructure, table: MonomialTable) -> Ideal:
+        terms, index = structure.goal.equalities, CliqueIndex(structure.cliques)
         shapes: dict[tuple[int, int], list[tuple[int, list[int]]]] = {}
         for number, (used, degree) in enumerate(zip(variables_of_matrices(terms), terms.degrees.tolist(), strict=True)):
-            homes = [(sketch.cliques[k], 2 * sketch.orders[k] - degree) for k in index.holding(used)]
+            homes = [(structure.cliques[k], 2 * structure.orders[k] - degree) for k in index.holding(used)]
             for clique, room in [home for home in homes if home[1] > 0] or [([], 0)]:
                 shapes.setdefault((len(clique), room), []).append((number, clique))
         lengths = np.bincount(terms.matrix, minlength=len(terms.sizes)).tolist()
         size = sum(math.comb(n + room, n) * lengths[k] for (n, room), items in shapes.items() for k, _ in items)
-        refuse_size(sketch, size * table.degree // 2, max(sketch.sizes()))
+        refuse_size(structure, size * table.degree // 2, max(structure.sizes()))
         keys = []
         for (count, room), items in shapes.items():
             rows = monomials_in(np.array([clique for _, clique in items]).reshape(len(items), count), room)
             monomial = table.add(rows.reshape(len(items) * rows.shape[1], room))
             keys.append(monomial * len(lengths) + np.repeat([number for number, _ in items], rows.shape[1]))
         monomial, equality = np.divmod(sorted_set(joined(keys)), max(1, len(lengths)))
-        return Ideal(sketch.goal, table, equality, monomial)
+        return Ideal(structure.goal, table, equality, monomial)
 
     def touching(self, keys: Array) -> Multiples:
         """The multiples that mention one of these moments."""

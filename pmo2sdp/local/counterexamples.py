@@ -24,8 +24,8 @@ from pmo2sdp.model.frame import radii_of
 from pmo2sdp.rounding import as_printed
 
 _MOST_SEARCHES = 6  # more requirements than this share theirs
-_DOUBTED = 3  # the lowest points of a search are tested exactly even if their float values are not negative
-_SHORT_DECIMALS = (4, 6)
+_TESTED_EXACTLY = 3  # the lowest points of a search are tested exactly even if their float values are not negative
+_SHORT_DECIMALS = (4, 6)  # significant digits that people type
 _PRECISION = 1e-5  # of a value at a point
 _ROUNDED_PARAMETERS = Fraction(1, 10**15)  # of what they multiply: the miss that being floats explains
 _ROUNDED_POINT = 10 * LAST_DIGITS  # how far a point that is only nearly feasible lies from the set, as a rule
@@ -93,7 +93,7 @@ class Counterexamples:
     def _new_misses(self) -> Iterator[Miss]:
         for group, points in zip(self._groups, self.searches, strict=True):
             for rank, point in enumerate(self._lowest_first(points)):
-                for number in group * (point.value < 0 or rank < _DOUBTED) + self._constant * (rank == 0):
+                for number in group * (point.value < 0 or rank < _TESTED_EXACTLY) + self._constant * (rank == 0):
                     key = number, point.x.tobytes()
                     if key not in self._judged:
                         self._judged[key] = self._miss(number, point)

@@ -29,6 +29,7 @@ _MOST_MATRIX_MISS = 1e-9
 _NARROW = 1e-5  # of an end of the box
 
 READINGS: tuple[Callable[[float], Fraction], ...] = (as_printed, Fraction)  # of a float: in decimal, and in binary
+_NEARLY_EXACT = 1e3 * EPSILON  # of an entry: exact arithmetic would gain nothing of use
 
 
 def exact_point(
@@ -87,7 +88,7 @@ class Matrices:
         # A product may underflow, unless a factor is 0.
         has_no_zero = np.append(True, x != 0)[terms.monomial].all(axis=1)
         errors = errors + limits.TINY * np.bincount(terms.place, has_no_zero, terms.starts[-1])
-        unsure = ((errors > precision) & (errors > 1e3 * EPSILON * abs(entries)))[terms.place]
+        unsure = ((errors > precision) & (errors > _NEARLY_EXACT * abs(entries)))[terms.place]
         if unsure.any() and np.isfinite(errors).all():
             point = exact_point(self.variables, x)
             places, first = np.unique(terms.place[unsure], return_index=True)
@@ -118,8 +119,8 @@ def _least_eigenvalues(entries: Array, errors: Array, scales: Array) -> tuple[Ar
     """Of a stack of matrices after a congruence, with a ceiling on the error of each."""
     weights = scales[:, :, None] * scales[:, None, :]
     scaled = np.nan_to_num(entries * weights, posinf=limits.MAGNITUDE, neginf=-limits.MAGNITUDE)
-    doubt = errors * weights + 2 * EPSILON * abs(scaled)
-    return np.linalg.eigvalsh(scaled)[:, 0], doubt.sum(axis=2).max(axis=1)
+    error = errors * weights + 2 * EPSILON * abs(scaled)
+    return np.linalg.eigvalsh(scaled)[:, 0], error.sum(axis=2).max(axis=1)
 
 
 class Feasibility:
@@ -150,23 +151,23 @@ class Feasibility:
             return None
         sensitivity = self.constraints.sensitivity(x)
         misses = [0.0]
-        doubtful: list[tuple[int, Array]] = []
+        undecided: list[tuple[int, Array]] = []
         for members, places in self.constraints.terms.stacks:
             stack = np.where(self.is_equality[members, None, None], -abs(entries[places]), entries[places])
             allowed = self._allowed(members, sensitivity[places])
             diagonal = np.eye(places.shape[1])
             scales = row_scales(stack, errors[places] + allowed[:, :, None])
-            least, doubt = _least_eigenvalues(stack + allowed[:, :, None] * diagonal, errors[places], scales)
+            least, error = _least_eigenvalues(stack + allowed[:, :, None] * diagonal, errors[places], scales)
             # A slope that cancels is itself uncertain, by about the entry's error over the last digits.
-            if (least < -2 * doubt).any() or (places.shape[1] > MOST_EXACT_ROWS and (least < doubt).any()):
+            if (least < -2 * error).any() or (places.shape[1] > MOST_EXACT_ROWS and (least < error).any()):
                 return None
-            is_clear = least >= doubt
-            doubtful += zip(members[~is_clear].tolist(), allowed[~is_clear], strict=True)
+            is_clear = least >= error
+            undecided += zip(members[~is_clear].tolist(), allowed[~is_clear], strict=True)
             is_inside = _least_eigenvalues(stack, errors[places], scales)[0] >= 0
             if (touching := is_clear & ~is_inside).any():
                 misses += np.minimum(-np.linalg.eigvalsh(stack[touching])[:, 0], allowed[touching].max(axis=1)).tolist()
-        point = exact_point(self.form.variables, x) if doubtful else {}
-        for number, excused in doubtful:
+        point = exact_point(self.form.variables, x) if undecided else {}
+        for number, excused in undecided:
             if (miss := self._exact_miss(number, point, excused)) is None:
                 return None
             misses.append(miss)
@@ -189,16 +190,16 @@ class Feasibility:
     def is_exact(self, x: Array) -> bool:
         """Whether the point, read as printed or in binary, misses no constraint at all."""
         entries, errors = self.constraints.at(x)
-        doubtful = []
+        undecided = []
         for members, places in self.constraints.terms.stacks:
             stack = np.where(self.is_equality[members, None, None], -abs(entries[places]), entries[places])
-            least, doubt = _least_eigenvalues(stack, errors[places], row_scales(stack, errors[places]))
-            is_clear = least >= 2 * doubt  # twice, to cover both readings
+            least, error = _least_eigenvalues(stack, errors[places], row_scales(stack, errors[places]))
+            is_clear = least >= 2 * error  # twice, to cover both readings
             if places.shape[1] > MOST_EXACT_ROWS and not is_clear.all():
                 return False
-            doubtful += members[~is_clear].tolist()
+            undecided += members[~is_clear].tolist()
         points = (exact_point(self.form.variables, x, read) for read in READINGS)
-        return not doubtful or any(all(self._holds(number, point) for number in doubtful) for point in points)
+        return not undecided or any(all(self._holds(number, point) for number in undecided) for point in points)
 
     def _holds(self, number: int, point: dict[str, Fraction]) -> bool:
         rows = exact_rows(self.form.constraints[number], point)

@@ -21,7 +21,13 @@ from pmo2sdp.model.moment_map import Goal
 MOST_POINTS = 32  # in a report
 FEW_VARIABLES = 40  # up to here a local solve is so cheap that many starts cost nothing
 _VALUE_ERROR = 1e-3  # of the gap that counts as closed
-_SAME_POINT = 1e-3
+_SAME_POINT = 1e-3  # of a variable's size: a local solver can end this far from a flat minimum
+_LEAST_DISTANCE = 1e-12  # for a variable that its box fixes
+_MULTIPLE = 10  # closed gaps: eigenvalues this near count as one
+_DECIMALS = (5, 9)  # that a local solver gets right at a flat minimum, and at a corner
+_SIGNIFICANT_DIGITS = 12  # and for coordinates far from 1
+_ROUNDING_COST = 1e-5  # of the gap that counts as closed: what a shorter point may be worse by
+_FURTHER_REACHES = (3, 10)  # of random starts, in the variables' natural sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +91,7 @@ class PointSet:
             if (violation := self.feasibility.violation(x)) is None or (found := self._spectrum(x)) is None:
                 return None
         values, vectors = found
-        multiple = abs(values - values[0]) <= 10 * self.slack(values[0])
+        multiple = abs(values - values[0]) <= _MULTIPLE * self.slack(values[0])
         return Point(x, float(values[0]), violation + 0.0, vectors[:, multiple])
 
     def add(self, point: Point) -> None:
@@ -96,7 +102,7 @@ class PointSet:
     def _is_same(self, a: Array, b: Array) -> bool:
         smooth = self.smooth
         size = np.minimum(np.maximum(1, abs(a)), (smooth.high - smooth.low)[: len(a)])
-        return bool((abs(a - b) <= _SAME_POINT * size + 1e-12).all())
+        return bool((abs(a - b) <= _SAME_POINT * size + _LEAST_DISTANCE).all())
 
     def refine(self, start: Array, deadline: Deadline) -> None:
         """Search from a start and keep the result."""
@@ -116,7 +122,7 @@ class PointSet:
     def refine_at_random(self, deadline: Deadline) -> None:
         smooth = self.smooth
         # Far from the origin, where a small leading term takes over, a bound without a box is least safe.
-        reaches = (1, smooth.objective.reach(len(smooth.centre)) * 2, 3, 10)
+        reaches = (1, smooth.objective.reach(len(smooth.centre)) * 2, *_FURTHER_REACHES)
         start = smooth.random_points(self._random, 1, reaches[self._random_starts % len(reaches)])[0]
         self._random_starts += 1
         self.refine(start[: len(self.form.variables)], deadline)
@@ -131,9 +137,9 @@ class PointSet:
 
     def _rounded(self, point: Point) -> Point:
         """The point without its last digits, if that is as good. A solver's 1 + 1e-12 is then exactly feasible."""
-        for x in (np.round(point.x, 5), np.round(point.x, 9), to_digits(point.x, 12)):
+        for x in (*(np.round(point.x, decimals) for decimals in _DECIMALS), to_digits(point.x, _SIGNIFICANT_DIGITS)):
             near = self.check(x)
-            if near is None or near.value > point.value + 1e-5 * self.slack(point.value):
+            if near is None or near.value > point.value + _ROUNDING_COST * self.slack(point.value):
                 continue
             if self.is_small and self.feasibility.is_exact(x):
                 return replace(near, violation=0.0)

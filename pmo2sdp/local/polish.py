@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pmo2sdp.arrays import Array
 from pmo2sdp.local.feasibility import EPSILON, LAST_DIGITS, Feasibility, row_scales
-from pmo2sdp.local.refine import least_norm_step
+from pmo2sdp.local.refine import PROGRESS, least_norm_step
 
 _NEARLY_FEASIBLE = 1e-3  # of the coordinates: a longer way is the local solver's job
 _INSIDE = LAST_DIGITS / 5  # more than rounding undoes, and less than two opposite inequalities forgive
@@ -38,7 +38,7 @@ def _newton(feasibility: Feasibility, x: Array) -> Array:
             break
         distances, rows, is_equality = linearised
         worst = np.where(is_equality, abs(distances) - _INSIDE, EPSILON - distances).max()
-        if not worst < 0.9 * least:
+        if not worst < PROGRESS * least:
             break
         best, least = x, worst
         if worst <= 0:

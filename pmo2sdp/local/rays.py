@@ -17,6 +17,19 @@ from pmo2sdp.model.form import Form, Rewritten
 _LATE = 1e3  # where floats screen a curve
 _LARGEST = 12  # rows of a constraint that the exact test takes
 Curve = tuple[Array, Array, Array]  # x = base + slope * t^power
+_FAR = 1e3  # a point with a coordinate beyond this has run off, and shows a direction
+_POINTS = 3  # that serve as bases, and as directions
+_SLOPE_DIGITS = (0, 1, 3)  # the simplest slope is the likeliest to be exactly right
+_STAYING = 0.25  # a coordinate below this power of the largest is not running off
+_DEGREES = (2, 3, 4)  # of curves read off the orders of magnitude
+_MOST_AXES = 50  # each is tried from every base, both ways
+_RANDOM_CURVES = 400  # in few variables; in many, a random curve is hardly ever feasible
+_MANY_VARIABLES, _FEW_CURVES = 100, 20
+_RANDOM_SLOPES = (-2.0, -1, -1, 0, 1, 1, 2)
+_RANDOM_POWERS = (0, 1, 1, 1, 2, 3)
+_MOST_DENOMINATOR = 1000  # of a coefficient of a curve
+_SCREENING = 1e-3  # of a constraint's terms: a curve that misses by less gets the exact test
+_MOST_DEGREE = 300  # of a pivot, since each step of the exact test doubles it
 
 
 def find_ray(rewritten: Rewritten, points: list[Array], deadline: Deadline) -> dict[str, Polynomial] | None:
@@ -52,32 +65,32 @@ def find_ray(rewritten: Rewritten, points: list[Array], deadline: Deadline) -> d
 
 
 def _rounded(value: float) -> Rational:
-    return Fraction(float(value)).limit_denominator(1000)
+    return Fraction(float(value)).limit_denominator(_MOST_DENOMINATOR)
 
 
 def _curves(count: int, points: list[Array]) -> Iterator[Curve]:
     ones = np.ones(count, np.int64)
-    bases = [np.zeros(count), *(point for point in points if abs(point).max(initial=0) < 1e3)][:3]
-    for far in (point for point in points[:3] if abs(point).max(initial=0) >= 1e3):
+    bases = [np.zeros(count), *(point for point in points if abs(point).max(initial=0) < _FAR)][:_POINTS]
+    for far in (point for point in points[:_POINTS] if abs(point).max(initial=0) >= _FAR):
         reach = abs(far).max()
-        for digits in (0, 1, 3):
-            for base in (np.where(abs(far) < reach**0.25, far, 0), *bases):
+        for digits in _SLOPE_DIGITS:
+            for base in (np.where(abs(far) < reach**_STAYING, far, 0), *bases):
                 yield base, np.round(far / reach, digits), ones
-        for top in (2, 3, 4):  # a curve such as y = x^2, read off the orders of magnitude
+        for top in _DEGREES:  # such as y = x^2
             power = np.round(top * np.log(np.maximum(abs(far), 1)) / np.log(reach))
             yield bases[0], np.round(far / reach ** (power / top), 2), power
-    for k in range(min(count, 50)):
+    for k in range(min(count, _MOST_AXES)):
         for base in bases:
             yield from ((base, sign * (np.arange(count) == k), ones) for sign in (1.0, -1.0))
     random = np.random.default_rng(0)
-    for _ in range(min(400, 7**count) if count < 100 else 20):
-        slope = random.choice([-2.0, -1, -1, 0, 1, 1, 2], count)
-        yield bases[random.integers(len(bases))], slope, random.choice([0, 1, 1, 1, 2, 3], count)
+    for _ in range(min(_RANDOM_CURVES, len(_RANDOM_SLOPES) ** count) if count < _MANY_VARIABLES else _FEW_CURVES):
+        slope = random.choice(_RANDOM_SLOPES, count)
+        yield bases[random.integers(len(bases))], slope, random.choice(_RANDOM_POWERS, count)
 
 
 def _seems_feasible(form: Form, constraints: Terms, point: Array) -> bool:
     entries = constraints.at(point)
-    slack = 1e-3 * np.bincount(constraints.matrix, abs(constraints.term_values(point)), len(constraints.sizes))
+    slack = _SCREENING * np.bincount(constraints.matrix, abs(constraints.term_values(point)), len(constraints.sizes))
     first = len(form.inequalities)
     if not np.isfinite(entries).all() or (abs(entries[constraints.starts[first:-1]]) > slack[first:]).any():
         return False
@@ -107,7 +120,11 @@ def _is_psd_at_last(matrix: PolyMatrix) -> bool:
         return False
     for k in range(matrix.size):
         pivot, rest = matrix[k, k], range(k + 1, matrix.size)
-        if _leading(pivot) < 0 or pivot.degree > 300 or (not pivot.terms and any(matrix[k, j].terms for j in rest)):
+        if (
+            _leading(pivot) < 0
+            or pivot.degree > _MOST_DEGREE
+            or (not pivot.terms and any(matrix[k, j].terms for j in rest))
+        ):
             return False
         if any(matrix[k, j].terms for j in rest):
             pairs = ((i, j) for i in rest for j in rest if i <= j)

@@ -12,17 +12,36 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pmo2sdp import limits
 from pmo2sdp.algebra.terms import Terms
 from pmo2sdp.arrays import Array, psd_part, triangle
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.local.smooth import SmoothProblem
 
 _DENSE_VARIABLES = 150  # SLSQP's work is cubic; beyond this only the linear-time method runs
-_DENSE_ROWS = 1500
+_DENSE_ROWS = 1500  # of constraints, likewise
+_SLSQP_OPTIONS = {"maxiter": 120, "ftol": 1e-12}  # it converges fast or not at all
+_FLAT = 1e-3  # a slope below this ends SLSQP too soon
+_MOST_ZOOM = 1e6  # beyond this the objective's rounding would steer
+_LBFGS_OPTIONS = {"maxiter": 500, "ftol": 1e-15, "maxcor": 15}  # so that the gradient alone ends a round
+_ROUNDS = 25  # of the augmented Lagrangian
+_FIRST_PENALTY, _MOST_PENALTY = 10.0, 1e9  # beyond the last, the inner problem is too stiff to solve
+_PENALTY_GROWTH = 8  # after a round that
+_SLOW = 0.2  # leaves more than this of the violation
+_FIRST_PRECISION, _LAST_PRECISION = 1e-3, 1e-7  # of the gradient: early rounds need not be accurate
+_PRECISION_GROWTH = 10  # each round
+_ENOUGH_PRECISION = 1e-5  # the value is then right to about its square
+_ENOUGH_FEASIBILITY = 1e-7  # Gauss-Newton steps do the rest
+_DIVERGED = 1e100  # a violation that no further round will mend
+_RESTORING_STEPS = 30  # enough for the linear convergence at a constraint without slope
+PROGRESS = 0.9  # a step that leaves more than this of the violation has reached the rounding
+_RESTORED = 1e-16  # the rounding of a constraint with the slope 1
+_RANK = 1e-9  # of the largest singular value: constraints nearer to parallel count as one
+_DAMPING, _LEAST_DIAGONAL = 1e-12, 1e-20  # for the same in the sparse case
 
 
 def refinements(problem: SmoothProblem, start: Array, deadline: Deadline) -> Iterator[Array]:
-    """Local minimisers from one start, by ever more patient methods. The caller stops at a feasible one."""
+    """Local minimisers from one start, by ever slower and surer methods. The caller stops at a feasible one."""
     u = problem.coordinates(np.clip(start, problem.low, problem.high))
     if len(u) == 0:
         yield problem.point(u)
@@ -73,16 +92,16 @@ def _sequential_quadratic(problem: SmoothProblem, u: Array, deadline: Deadline) 
         return {"type": kind, "fun": lambda at: problem.spectra(terms, units, at)[0], "jac": jacobian}
 
     constraints = [constraint(*item) for item in _constraint_sets(problem)]
-    choices = {"method": "SLSQP", "constraints": constraints, "options": {"maxiter": 120, "ftol": 1e-12}}
+    choices = {"method": "SLSQP", "constraints": constraints, "options": dict(_SLSQP_OPTIONS)}
     u = _minimize(problem, problem.smallest_eigenvalue, u, deadline, **choices).x
     steepest = abs(problem.smallest_eigenvalue(u)[1]).max()
-    if 0 < steepest < 1e-3:  # in a flat valley or a wide box the first unit was too coarse
+    if 0 < steepest < _FLAT:  # in a flat valley or a wide box the first unit was too coarse
 
         def magnified(at: Array) -> tuple[float, Array]:
             value, slope = problem.smallest_eigenvalue(at)
             return value * zoom, slope * zoom
 
-        zoom = min(1 / steepest, 1e6)
+        zoom = min(1 / steepest, _MOST_ZOOM)
         again = _minimize(problem, magnified, u, deadline, **choices)
         u = again.x if again.success else u
     return u
@@ -93,10 +112,15 @@ def _augmented_lagrangian(problem: SmoothProblem, u: Array, deadline: Deadline) 
     matrices, equalities = problem.inequalities, problem.equalities
     units = np.repeat(problem.inequality_units, triangle(matrices.sizes))
     duals, multipliers = np.zeros(len(units)), np.zeros(len(equalities.sizes))
-    penalty, last, precision = 10.0, np.inf, 1e-3
+    penalty, last, precision = _FIRST_PENALTY, np.inf, _FIRST_PRECISION
 
     def updated(point: Array) -> tuple[Array, Array, float]:
-        shifted, total = np.nan_to_num(duals - penalty * units * matrices.at(point), posinf=1e150, neginf=-1e150), 0.0
+        shifted, total = (
+            np.nan_to_num(
+                duals - penalty * units * matrices.at(point), posinf=limits.MAGNITUDE, neginf=-limits.MAGNITUDE
+            ),
+            0.0,
+        )
         for _, places in matrices.stacks:
             shifted[places] = part = psd_part(shifted[places])
             total += (part**2).sum()
@@ -112,16 +136,17 @@ def _augmented_lagrangian(problem: SmoothProblem, u: Array, deadline: Deadline) 
             equalities, point, moved * problem.equality_units
         )
 
-    for _ in range(25):
-        options = {"maxiter": 500, "ftol": 1e-15, "gtol": precision, "maxcor": 15}
+    for _ in range(_ROUNDS):
+        options = {**_LBFGS_OPTIONS, "gtol": precision}
         u = _minimize(problem, lagrangian, u, deadline, method="L-BFGS-B", options=options).x
         shifted, moved, _ = updated(problem.point(u))
         violation = max(abs(shifted - duals).max(initial=0), abs(moved - multipliers).max(initial=0)) / penalty
         duals, multipliers = shifted, moved
-        if (violation < 1e-7 and precision < 1e-5) or deadline.passed() or not violation < 1e100 or penalty > 1e9:
+        has_converged = violation < _ENOUGH_FEASIBILITY and precision < _ENOUGH_PRECISION
+        if has_converged or deadline.passed() or not violation < _DIVERGED or penalty > _MOST_PENALTY:
             break
-        penalty *= 8 if violation > 0.2 * last else 1
-        last, precision = violation, max(precision / 10, 1e-7)
+        penalty *= _PENALTY_GROWTH if violation > _SLOW * last else 1
+        last, precision = violation, max(precision / _PRECISION_GROWTH, _LAST_PRECISION)
     return u
 
 
@@ -133,14 +158,14 @@ def restored(problem: SmoothProblem, u: Array) -> Array:
         problem.equality_units
     )
     best, least = u, np.inf
-    for _ in range(30 if sets else 0):
+    for _ in range(_RESTORING_STEPS if sets else 0):
         values = np.concatenate([problem.spectra(terms, units, u)[0] for _, terms, units in sets])
         misses = np.where(is_equality, values, np.minimum(values, 0))
         worst = abs(misses).max()
-        if not worst < 0.9 * least:
+        if not worst < PROGRESS * least:
             break
         best, least = u, worst
-        if worst < 1e-16:
+        if worst < _RESTORED:
             break
         parts = [(problem.jacobian(terms, units, u), terms.sizes.sum()) for _, terms, units in sets]
         rows = sparse.vstack([sparse.csr_array((v, (i, j)), shape=(n, len(u))) for (i, j, v), n in parts], format="csr")
@@ -154,9 +179,9 @@ def restored(problem: SmoothProblem, u: Array) -> Array:
 
 def least_norm_step(rows: Any, misses: Array) -> Array:
     if rows.shape[1] <= _DENSE_VARIABLES:
-        return np.asarray(np.linalg.lstsq(rows.toarray(), misses, rcond=1e-9)[0])
+        return np.asarray(np.linalg.lstsq(rows.toarray(), misses, rcond=_RANK)[0])
     from scipy.sparse.linalg import splu
 
     normal = rows @ rows.T
-    damping = 1e-12 * max(normal.diagonal().max(), 1e-20) * sparse.eye_array(len(misses))
+    damping = _DAMPING * max(normal.diagonal().max(), _LEAST_DIAGONAL) * sparse.eye_array(len(misses))
     return np.asarray(rows.T @ splu(sparse.csc_array(normal + damping)).solve(misses))

@@ -24,9 +24,11 @@ from pmo2sdp.model.form import Form
 from pmo2sdp.model.frame import Frame, can_shift, natural_frames, radii_of, shifted
 
 _SCALE_STEP = math.log(10)  # scales nearer than this are one to a local solver
-_MOST_SCALES = 6
+_MOST_SCALES = 6  # each takes eight local solves
 _AXES = 3  # that get a start on each side, at each scale
-_ZOOMS = 3
+_ZOOMS = 3  # each gains up to 16 digits of cancellation
+_LARGEST_LOGARITHM = 100  # of a scale
+_SLANT = 0.1  # of a start near an axis
 
 
 def search_all_scales(points: PointSet, deadline: Deadline) -> None:
@@ -75,7 +77,10 @@ def _scales(moved: Form, frame: Frame) -> list[float]:
     box = np.array(list(moved.float_bounds.box.values()), float).reshape(-1, 2)
     widest = np.log((abs(box).max(axis=1) / frame.radius).max(initial=1))
     steps = sorted(
-        {round(min(size, widest, 100) / _SCALE_STEP) for size in [0.0, *takeover_scales(terms, frame.radius)]}
+        {
+            round(min(size, widest, _LARGEST_LOGARITHM) / _SCALE_STEP)
+            for size in [0.0, *takeover_scales(terms, frame.radius)]
+        }
     )
     # Terms that are only rounding make many small scales, so the large ones stay.
     steps = sorted({0, *steps[-_MOST_SCALES:]}, key=abs)
@@ -84,7 +89,9 @@ def _scales(moved: Form, frame: Frame) -> list[float]:
 
 def _directions(count: int, random: np.random.Generator) -> Iterator[Array]:
     axes = (np.arange(count) == axis for axis in random.permutation(count)[:_AXES])
-    slanted = (axis + random.uniform(-0.1, 0.1, count) for axis in axes)  # an axis itself is often a line of symmetry
+    slanted = (
+        axis + random.uniform(-_SLANT, _SLANT, count) for axis in axes
+    )  # an axis itself is often a line of symmetry
     for direction in chain([random.uniform(-2, 2, count)], slanted):
         yield from (direction, -direction)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from pmo2sdp import limits
 from pmo2sdp.algebra.intervals import is_positive_on
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.terms import Terms
@@ -13,6 +14,10 @@ from pmo2sdp.arrays import Array, offsets, owners, ranges, square_places
 from pmo2sdp.model.form import Form
 
 _FAR = 1e8  # variables without a box stay within this
+_RUN_OFF = 0.1  # of that: a point this far out was stopped by nothing else
+_FIXED = 1e-11  # of its ends: a narrower box is a single value, widened by rounding
+_SAMPLES = 3  # points, at which the typical slopes are measured
+_OVERFLOW = 1e300  # the objective where it is no float
 
 
 def _without_repeats(matrices: Iterable[PolyMatrix]) -> list[PolyMatrix]:
@@ -33,7 +38,7 @@ class SmoothProblem:
         self.high = np.minimum(box[:, 1], np.maximum(0, box[:, 0]) + _FAR * natural)
         if radius is not None:
             self.is_boxed &= self.high - self.low <= 2 * radius
-        self.free = np.flatnonzero(self.high - self.low > 1e-11 * abs(self.high))
+        self.free = np.flatnonzero(self.high - self.low > _FIXED * abs(self.high))
         moving = {form.variables[k] for k in self.free}
         self.centre = np.where(self.is_boxed, (self.low + self.high) / 2, np.clip(0, self.low, self.high))
         self.sizes = np.where(self.is_boxed, (self.high - self.low) / 2, natural)
@@ -53,7 +58,7 @@ class SmoothProblem:
         self.inequalities = Terms.of(matrices, form.variables)
         self.equalities = Terms.of(zeros, form.variables)
         self._square = square_places(int(self.objective.sizes[0]))
-        samples = self.random_points(np.random.default_rng(0), 3)
+        samples = self.random_points(np.random.default_rng(0), _SAMPLES)
         self.objective_unit, self.inequality_units, self.equality_units = (
             self._units(terms, samples) for terms in (self.objective, self.inequalities, self.equalities)
         )
@@ -65,7 +70,7 @@ class SmoothProblem:
         )
 
     def has_run_off(self, point: Array) -> bool:
-        return bool((abs(point) > np.where(self.is_boxed, np.inf, 0.1 * _FAR * self._natural)[: len(point)]).any())
+        return bool((abs(point) > np.where(self.is_boxed, np.inf, _RUN_OFF * _FAR * self._natural)[: len(point)]).any())
 
     def _units(self, terms: Terms, samples: Array) -> Array:
         """For each matrix, the reciprocal of its typical slope."""
@@ -95,7 +100,7 @@ class SmoothProblem:
         point = self.point(u)
         matrix = self.objective.at(point)[self._square] * self.objective_unit
         if not np.isfinite(matrix).all():
-            return 1e300, np.zeros(len(u))
+            return _OVERFLOW, np.zeros(len(u))
         values, vectors = np.linalg.eigh(matrix)
         weights = np.empty(self.objective.starts[-1])
         weights[self._square] = np.outer(vectors[:, 0], vectors[:, 0]) * self.objective_unit
@@ -103,7 +108,7 @@ class SmoothProblem:
 
     def spectra(self, terms: Terms, units: Array, u: Array) -> tuple[Array, Array]:
         """The eigenvalues of all matrices in a row, and their eigenvectors, flat."""
-        packed = np.nan_to_num(terms.at(self.point(u)), posinf=1e150, neginf=-1e150)
+        packed = np.nan_to_num(terms.at(self.point(u)), posinf=limits.MAGNITUDE, neginf=-limits.MAGNITUDE)
         if len(packed) == len(units):
             return packed * units, np.ones(len(units))
         values, vectors = np.empty(terms.sizes.sum()), np.empty((terms.sizes**2).sum())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -11,7 +12,7 @@ from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, Rows, exact_rows, is_at_le
 from pmo2sdp.arrays import Array, square_places
 from pmo2sdp.local.feasibility import EPSILON, Matrices, exact_point
 
-_BISECTIONS = 100
+_BISECTIONS = 100  # each gains a bit, and the entries may be 1e20 times the eigenvalue
 _MOST_ROWS_NEAR_ZERO = 6  # with no floor, bisection towards a zero takes every step; an exact test of the sign follows
 
 
@@ -22,18 +23,16 @@ def spectrum(single: Matrices, x: Array, share: float, floor: float) -> tuple[Ar
     if not np.isfinite(errors).all():
         return None
     values, vectors = np.linalg.eigh(entries)
-    doubt = float((errors + matrix.size * EPSILON * abs(entries)).sum(axis=1).max())
-    if not np.isfinite(values).all() or not doubt < 1 / limits.TINY:
+    error = float((errors + matrix.size * EPSILON * abs(entries)).sum(axis=1).max())
+    if not np.isfinite(values).all() or not error < 1 / limits.TINY:
         return None
-    if matrix.size > 1 and doubt > share * max(floor, abs(values[0])):
-        if matrix.size > MOST_EXACT_ROWS:
-            return (
-                (values, vectors) if floor <= limits.TINY or doubt <= share**0.5 * max(floor, abs(values[0])) else None
-            )
+    if matrix.size > 1 and error > share * max(floor, abs(values[0])):
         if floor <= limits.TINY and matrix.size > _MOST_ROWS_NEAR_ZERO:
             return values, vectors
+        if matrix.size > MOST_EXACT_ROWS:  # the ceiling on the error is far above the error itself
+            return (values, vectors) if error <= math.sqrt(share) * max(floor, abs(values[0])) else None
         rows = exact_rows(matrix, exact_point(single.variables, x))
-        values[0] = _bisected(rows, vectors[:, 0], Fraction(values[0] - 2 * doubt), share, floor)
+        values[0] = _bisected(rows, vectors[:, 0], Fraction(values[0] - 2 * error), share, floor)
     return values, vectors
 
 

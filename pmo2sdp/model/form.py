@@ -40,10 +40,6 @@ class Form:
         return 1 if self.sense == "min" else -1
 
     @property
-    def has_parameter_objective(self) -> bool:
-        return bool(self.requirements) and self.objective is not None
-
-    @property
     def bound_sign(self) -> int:
         """The factor between a relaxation's value and the user's bound, or their margin if there is no objective."""
         if self.objective is None:
@@ -134,11 +130,6 @@ class Form:
         return bounds
 
     @property
-    def is_delicate(self) -> bool:
-        """Whether a bound needs a very accurate solution, there being no box to charge errors to."""
-        return bool(self.requirements) or not self.float_bounds.complete
-
-    @property
     def has_scalar_objective(self) -> bool:
         return not self.requirements and self.targets[0].size == 1
 
@@ -175,6 +166,11 @@ class Form:
             and any(max(degrees, default=0) for degrees in targets)
             and all(len(degrees := self.degrees(matrix)) == 1 and 0 not in degrees for matrix in self.constraints)
         )
+
+    @property
+    def only_directions_matter(self) -> bool:
+        """Homogeneous requirements hold along a whole ray or nowhere on it. A bound would not be homogeneous."""
+        return bool(self.requirements) and self.is_homogeneous
 
     def unit(self, target: PolyMatrix) -> PolyMatrix:
         """What a margin is measured in: the identity, times |x|^degree where scaling x changes nothing."""

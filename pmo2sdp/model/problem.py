@@ -16,6 +16,8 @@ from pmo2sdp.errors import Error, excerpt, located, suggestion
 from pmo2sdp.model.form import Form
 from pmo2sdp.model.values import as_list, to_constraint_list, to_matrix
 
+_SHOWN_ROWS = 6  # of a matrix that is printed in full
+
 
 def variables(names: str | Iterable[str]) -> tuple[Polynomial, ...]:
     """One polynomial for each name: `x, y = variables("x y")`."""
@@ -71,12 +73,6 @@ class Problem:
             title=title,
         )
 
-    @classmethod
-    def _of(cls, form: Form) -> Problem:
-        problem = cls.__new__(cls)
-        problem._form = form
-        return problem
-
     @property
     def variables(self) -> tuple[str, ...]:
         return self._form.variables
@@ -116,12 +112,22 @@ class Problem:
         return f'<table class="tex2jax_ignore"><caption>{html.escape(self._heading())}</caption>{rows}</table>'
 
 
+def exact_form(problem: Problem) -> Form:
+    return problem._form
+
+
+def problem_with(form: Form) -> Problem:
+    problem = Problem.__new__(Problem)
+    problem._form = form
+    return problem
+
+
 def _brief(matrix: PolyMatrix) -> str:
-    return excerpt(matrix, 160) if matrix.size <= 6 else f"a {matrix.size} x {matrix.size} matrix"
+    return excerpt(matrix, 160) if matrix.size <= _SHOWN_ROWS else f"a {matrix.size} x {matrix.size} matrix"
 
 
 def _matrix_html(matrix: PolyMatrix) -> str:
-    if not 1 < matrix.size <= 6:
+    if not 1 < matrix.size <= _SHOWN_ROWS:
         return f"<code>{html.escape(_brief(matrix))}</code>"
     span = range(matrix.size)
     cells = ("".join(f"<td><code>{html.escape(excerpt(matrix[i, j]))}</code></td>" for j in span) for i in span)

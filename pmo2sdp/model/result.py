@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pmo2sdp.errors import Error, printable
+from pmo2sdp.model.form import Form
 from pmo2sdp.rounding import safe_text
 
 REPORT_VERSION = 1
+SHOWN_DIGITS = 9  # of a bound
 _SHOWN_POINTS = 4
 _SHOWN_VARIABLES = 12
 
@@ -40,8 +42,8 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     message: str = ""
     _form: Any = None  # the user's problem
-    _solved: Any = None  # the solved relaxation behind the bound
-    _details: Any = None
+    _solved: Any = None  # the evidence behind the bound
+    _details: Any = None  # that evidence, in the problem's own terms
 
     def report(self) -> dict[str, Any]:
         """The JSON report."""
@@ -79,7 +81,7 @@ class Result:
         if self.value is not None:
             rows.append(("value", f"{self.value:.9g}"))
         if self.bound is not None:
-            bound = safe_text(self.bound, -1 if side == "lower" else 1, 9)
+            bound = safe_text(self.bound, -1 if side == "lower" else 1, SHOWN_DIGITS)
             gap = "" if self.gap is None else f"  (gap {self.gap:.1e})"
             rows.append(("margin" if is_margin else f"{side} bound", bound + gap))
         if self.parameters:  # with fewer digits they might miss their requirements
@@ -107,6 +109,11 @@ class Result:
         left = 'style="text-align:left"'
         rows = "".join(f"<tr><th>{label}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in self._rows())
         return f'<div class="tex2jax_ignore"><table>{rows}</table><p>{html.escape(self.message)}</p></div>'
+
+
+def problem_of(result: Result) -> Form:
+    form: Form = result._form
+    return form
 
 
 def _assignments(values: dict[str, Any]) -> str:

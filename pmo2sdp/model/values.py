@@ -11,6 +11,9 @@ from pmo2sdp.algebra.polynomial import ZERO, Polynomial, Relation, checked_size,
 from pmo2sdp.algebra.symbolic import from_sympy, is_sympy, relations_from_sympy
 from pmo2sdp.errors import Error, TooLarge, excerpt, located
 
+_SYMMETRIC = 10**14  # mirrored entries that differ by less than the largest over this differ by rounding alone
+_SAFE_BITS = 498  # a coefficient with a smaller binary exponent is within the limit
+
 
 def as_list(value: Any) -> list[Any] | None:
     if isinstance(value, list | tuple):
@@ -83,7 +86,7 @@ def _mirrors(entry: Polynomial, mirror: Polynomial, typed: bool) -> bool:
     if entry.terms == mirror.terms or typed:
         return entry.terms == mirror.terms
     largest = max(map(magnitude, entry.terms.values()), default=0)
-    return all(magnitude(c) * 10**14 <= largest for c in entry.minus(mirror).terms.values())
+    return all(magnitude(c) * _SYMMETRIC <= largest for c in entry.minus(mirror).terms.values())
 
 
 def _squared(rows: list[list[Any]]) -> list[list[Any]]:
@@ -135,6 +138,6 @@ def _within_limits(matrix: PolyMatrix) -> PolyMatrix:
     limits.require_at_most(matrix.degree, limits.DEGREE, "the degree")
     for entry in matrix.entries.values():
         for c in entry.terms.values():
-            if abs(checked_size(c).numerator.bit_length() - c.denominator.bit_length()) > 498:
+            if abs(checked_size(c).numerator.bit_length() - c.denominator.bit_length()) > _SAFE_BITS:
                 raise TooLarge(f"a coefficient's size is past the limit of {limits.MAGNITUDE:g} or its reciprocal")
     return matrix

@@ -9,6 +9,7 @@ from typing import Any
 
 from pmo2sdp.errors import Error
 from pmo2sdp.files import FilePath, write_files
+from pmo2sdp.model.moment_map import MomentMap
 from pmo2sdp.model.result import Result
 
 _FORMATS = (".png", ".svg", ".pdf")
@@ -29,8 +30,7 @@ def require_drawable(path: FilePath | None) -> None:
         raise Error("pictures need Matplotlib; install pmo2sdp's extra 'plot'")
 
 
-def plot(subject: Any, path: FilePath | None = None) -> Any:
-    """Draw what `solve`, `analyze` or `inspect` returned. Gives the Matplotlib figure, and writes it to `path`."""
+def draw(subject: Result | MomentMap | None, path: FilePath | None) -> Any:
     require_drawable(path)
     import matplotlib
     from matplotlib.figure import Figure
@@ -41,8 +41,8 @@ def plot(subject: Any, path: FilePath | None = None) -> Any:
         figure = Figure(layout="constrained", dpi=130)
         if isinstance(subject, Result):
             answer.draw(figure, subject)
-        elif getattr(subject, "_moments", None) is not None:
-            structure.draw(figure, subject._moments)
+        elif subject is not None:
+            structure.draw(figure, subject)
         else:
             raise Error("there is nothing to draw; for a relaxation that is too large, name a --sparsity that fits")
         if path is not None:

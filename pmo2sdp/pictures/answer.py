@@ -11,14 +11,14 @@ from pmo2sdp.algebra.matrix import PolyMatrix, block_diagonal
 from pmo2sdp.arrays import Array
 from pmo2sdp.errors import excerpt
 from pmo2sdp.model.form import Form
-from pmo2sdp.model.result import Result
+from pmo2sdp.model.result import Result, problem_of
 
 _POINT, _BOUND = "#d1495b", "#00798c"
 _MOST_CLIQUES = 40
 
 
 def draw(figure: Any, result: Result) -> None:
-    form: Form = result._form
+    form = problem_of(result)
     panels = [_feasible_set] if 1 <= len(form.variables) <= 2 else []
     panels += [_singular_values] if result.ranks else []
     panels.append(_closing)
@@ -50,7 +50,7 @@ def _window(form: Form, name: str, found: Array) -> tuple[float, float]:
 
 
 def _feasible_set(axes: Any, result: Result) -> None:
-    form: Form = result._form
+    form = problem_of(result)
     names = form.variables
     found = np.array([[point["x"][name] for name in names] for point in result.points]).reshape(-1, len(names))
     target = block_diagonal(form.targets)

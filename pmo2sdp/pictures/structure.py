@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
 
+from pmo2sdp.algebra.chordal import graph_of
 from pmo2sdp.errors import excerpt
-from pmo2sdp.frontend.chordal import graph_of
-from pmo2sdp.frontend.correlative import variables_of_matrices, variables_of_terms
+from pmo2sdp.frontend.cliques import variables_of_matrices
+from pmo2sdp.frontend.sparsity.correlative import variables_of_terms
 from pmo2sdp.model.moment_map import MomentMap
 
 _MOST_VARIABLES = 120

@@ -15,11 +15,12 @@ from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.analysis.region import users_region
 from pmo2sdp.conic.residuals import DualCheck, check_dual
 from pmo2sdp.model.form import Form
-from pmo2sdp.questions.question import TRUSTED
+from pmo2sdp.questions.question import DIVERGED, TRUSTED
 from pmo2sdp.rounding import safe_float
 
-LARGEST_VALUE = 1e100  # an objective beyond this gives no cutoff
 _NEAR = 0.01  # of a value: far more than the charge of any solution that we trust
+_INSIDE = 0.999  # keeps the corners of a cube within the unit ball, whatever the rounding
+_CUTOFF_GRID = 8  # steps in each power of two: coarse, so that one solver's iterates share a box
 
 
 def judge_bound(charging: Charging, unproved: Evidence, negligible_share: float) -> Evidence:
@@ -37,7 +38,7 @@ def judge_bound(charging: Charging, unproved: Evidence, negligible_share: float)
         near = _NEAR * max(1, size)
         regional = charging.in_region(check, primal, bounds, negligible, (check.value - near, check.value + near))
         least = regional.charges.max()
-        if max(regional.doubt, least) <= TRUSTED * max(size, charging.form.scale) and charge > 2 * least:
+        if max(regional.distant_charge, least) <= TRUSTED * max(size, charging.form.scale) and charge > 2 * least:
             charge, region = least, regional.region
     charge = max(0.0, float(charge))
     bound = check.value - charge
@@ -55,17 +56,17 @@ def _judge_form(charging: Charging, found: Evidence, check: DualCheck, size: flo
     charge = max(0.0, float(cube.charges.max()))
     if not charge * 2**charging.moments.table.degree <= TRUSTED * size:
         return found
-    inside = np.tile(np.array([-1, 1]) * 0.999 / math.sqrt(len(variables)), (len(variables), 1))
+    inside = np.tile(np.array([-1, 1]) * _INSIDE / math.sqrt(len(variables)), (len(variables), 1))
     region = users_region(charging.moments.rewritten, inside, np.zeros(inside.shape, bool))
     return replace(found, outcome="bound", bound=min(check.value - charge, 0.0), charge=charge, region=region)
 
 
 def _box_below(form: Form, value: float) -> Bounds:
     """A bound below `value` need only hold where the objective is below it, and that set may have a box."""
-    if form.float_bounds.complete or not form.has_scalar_objective or not abs(value) < LARGEST_VALUE:
+    if form.float_bounds.complete or not form.has_scalar_objective or not abs(value) < DIVERGED:
         return form.float_bounds
-    step = 2.0 ** math.floor(math.log2(max(1, abs(value)))) / 8  # coarse, so that one solver's iterates share a box
-    return _bounds_with_cutoff(form, Fraction((math.floor(value / step + _NEAR * 8) + 1) * step))
+    step = 2.0 ** math.floor(math.log2(max(1, abs(value)))) / _CUTOFF_GRID
+    return _bounds_with_cutoff(form, Fraction((math.floor(value / step + _NEAR * _CUTOFF_GRID) + 1) * step))
 
 
 @lru_cache(maxsize=2)
@@ -84,7 +85,11 @@ def judge_ray(charging: Charging, unproved: Evidence) -> Evidence:
     region = None
     if not charging.everywhere(check, bounds, check.value / 2).max() < check.value:
         regional = charging.in_region(check, np.full(program.variables, np.nan), bounds, check.value / 2)
-        if bounds.complete or not regional.charges.max() < check.value or not regional.doubt < TRUSTED * check.value:
+        if (
+            bounds.complete
+            or not regional.charges.max() < check.value
+            or not regional.distant_charge < TRUSTED * check.value
+        ):
             return unproved
         region = regional.region
     if is_form:  # the feasible set is a cone that misses the unit sphere, so it is the origin

@@ -9,20 +9,32 @@ from typing import Any
 
 import numpy as np
 
+from pmo2sdp import limits
 from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.analysis.exact_rounding import Claim, Rounding
 from pmo2sdp.arrays import Array
 from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.conic.residuals import check_dual
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.local.counterexamples import Counterexamples, Miss
 from pmo2sdp.model.form import Form
-from pmo2sdp.questions.question import TRUSTED, WIDE_SEARCH_SECONDS, Effort, Solver
+from pmo2sdp.questions.question import (
+    DIVERGED,
+    FIRST_SECONDS,
+    FIRST_STARTS,
+    TRUSTED,
+    WIDE_SEARCH_SECONDS,
+    Effort,
+    Resolver,
+)
 from pmo2sdp.questions.requirements import AboutRequirements, bounds_to_charge, relaxed_parameters, users_parameters
 from pmo2sdp.rounding import as_printed, safe_float, safe_text
 
 NO_MARGIN = 1e-7  # of the coefficients: a margin this little below 0 is 0, if a search finds no miss at all
 _SPARE = 0.25  # of a margin: what a proof for all points, or a wider region, may cost
+_SPARE_OF_ZERO = 10  # where there is no margin, they may cost this fraction of what counts as none
+_SAME_PARAMETERS = 1e-14  # a certificate has them to 15 digits
 
 
 class Decide(AboutRequirements):
@@ -45,17 +57,17 @@ class Decide(AboutRequirements):
             return replace(found, outcome="failed" if solution.status == "failed" else "no_bound")
         check = check_dual(charging.program, solution)
         values, bounds = relaxed_parameters(charging, check), bounds_to_charge(charging.form)
-        if not abs(values).max() < 1e100:
+        if not abs(values).max() < DIVERGED:
             return found
         claimed, zero = float(values[-1]), _zero(found)
         found = replace(found, check=replace(check, value=claimed), parameters=users_parameters(charging, values))
-        affordable = _SPARE * claimed if claimed > zero else zero / 10
+        affordable = _SPARE * claimed if claimed > zero else zero / _SPARE_OF_ZERO
         # The last row only caps the margin.
         charge, region = max(0.0, charging.everywhere(check, bounds, affordable)[:-1].max()), None
         if charge > claimed and (claimed >= -zero or charge > TRUSTED * abs(claimed)):
             regional = charging.in_region(check, solution.primal, bounds, affordable)
             least = max(0.0, regional.charges[:-1].max())
-            is_trusted = bounds.complete or regional.doubt <= TRUSTED * max(charging.form.scale, abs(claimed))
+            is_trusted = bounds.complete or regional.distant_charge <= TRUSTED * max(charging.form.scale, abs(claimed))
             if is_trusted and (claimed - least >= -zero or charge > 2 * least):
                 charge, region = least, regional.region
         if not math.isfinite(charge):
@@ -68,7 +80,7 @@ class Decide(AboutRequirements):
         is_enough = _is_proof(evidence) or (not self.form.parameters and _may_hold(evidence))
         return effort.may_stop_early and is_enough
 
-    def learn(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
+    def learn(self, evidence: Evidence, solver: Resolver | None, effort: Effort) -> Evidence:
         self.note_parameters(evidence)
         if solver and evidence.bound > 0 and not evidence.rigorous:
             proofs = filter(_is_proof, self.with_room(evidence, solver, _SPARE * evidence.bound))
@@ -128,7 +140,7 @@ class Decide(AboutRequirements):
 
     def search_first(self, deadline: Deadline) -> None:
         if self.is_small and not self.form.float_bounds.complete:
-            self.search_at_random(4, deadline, seconds=0.1)
+            self.search_at_random(FIRST_STARTS, deadline, FIRST_SECONDS)
 
     def search_at_random(self, count: int, deadline: Deadline, seconds: float = math.inf) -> None:
         starting = deadline.within(seconds)
@@ -149,6 +161,11 @@ class Decide(AboutRequirements):
 
     # Certificates
 
+    def claim(self, evidence: Evidence, number: Rounding) -> Claim:
+        """The cap on the margin is no part of it."""
+        parameters = self.rounded_parameters(evidence, number)
+        return Claim("requirements", Fraction(0), len(self.form.requirements), parameters)
+
     def is_nearly_all(self, bound: Fraction) -> bool:
         return True
 
@@ -156,7 +173,7 @@ class Decide(AboutRequirements):
         """A certificate proves no margin. One that we have proved stays, if it is for the same parameters."""
         if (best := self.best) is not None:
             values = {name: float(value) for name, value in parameters.items()}
-            is_same = np.allclose(list(values.values()), list(best.parameters.values()), rtol=1e-14, atol=0)
+            is_same = np.allclose(list(values.values()), list(best.parameters.values()), rtol=_SAME_PARAMETERS, atol=0)
             margin = best.bound if is_same and _is_proof(best) else 0.0
             self.evidence = [replace(best, bound=margin, region=None, parameters=values)]
 
@@ -175,7 +192,11 @@ class Decide(AboutRequirements):
             else:  # a margin in powers of |x| is none at the origin
                 margins.append(min(margin, Fraction(0)) if relaxed.is_homogeneous else margin)
         least = min(*margins, Fraction(1))
-        return evidence.bound + 0.0 if least == as_printed(evidence.bound) else max(safe_float(least, -1), -1e300)
+        return (
+            evidence.bound + 0.0
+            if least == as_printed(evidence.bound)
+            else max(safe_float(least, -1), -1 / limits.TINY)
+        )
 
     def facts(self) -> dict[str, Any]:
         if miss := self.counterexample:

@@ -13,25 +13,28 @@ import numpy as np
 from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, exact_rows, is_psd
 from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.analysis.exact_rounding import Claim, Rounding
 from pmo2sdp.arrays import Array
 from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.conic.residuals import check_dual
 from pmo2sdp.deadline import Deadline
-from pmo2sdp.questions.question import FAILED, FAILED_ADVICE, Effort, Solver
+from pmo2sdp.model.result import SHOWN_DIGITS
+from pmo2sdp.questions.question import DIVERGED, FAILED, FAILED_ADVICE, Effort, Resolver
 from pmo2sdp.questions.requirements import AboutRequirements, bounds_to_charge, relaxed_parameters, users_parameters
 from pmo2sdp.rounding import as_printed, safe_float, safe_text
 
 _PLAUSIBLE = 1e-6  # of the data: parameters whose residual is larger are not worth a search
 MOST_MISS = 1e-7  # of the terms that a requirement has at a point: parameters that miss by more are no answer
 _MARGIN_GROWTH = 4  # times what the last solution missed by
-_MARGINS = 3
+_MARGINS = 3  # tries; if one exists, the first nearly always serves
 _NO_PARAMETERS = "This relaxation finds no parameters that satisfy require, which does not show that there are none."
 
 
 class Design(AboutRequirements):
     """`bound` is the objective at the parameters, negated if it is minimised."""
 
-    most_idle_steps = 3  # no point can show that parameters are the best
+    can_be_settled = False  # no point can show that parameters are the best
+    most_idle_steps = 3
 
     # Evidence
 
@@ -44,7 +47,7 @@ class Design(AboutRequirements):
             program, solution, program.objective - margin * charging.margin_direction if margin else None
         )
         values, bounds = relaxed_parameters(charging, check), bounds_to_charge(goal.form)
-        if not abs(values).max(initial=0) < 1e100:
+        if not abs(values).max(initial=0) < DIVERGED:
             return found
         bound = float(goal.gains @ values + program.offset)
         found = replace(found, check=replace(check, value=bound), parameters=users_parameters(charging, values))
@@ -65,7 +68,7 @@ class Design(AboutRequirements):
     def suffices(self, evidence: Evidence, effort: Effort) -> bool:
         return False
 
-    def learn(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
+    def learn(self, evidence: Evidence, solver: Resolver | None, effort: Effort) -> Evidence:
         self.note_parameters(evidence)
         best = self.best
         is_beaten = best is not None and best.rigorous and best.bound >= evidence.bound
@@ -74,7 +77,7 @@ class Design(AboutRequirements):
         self.keep(evidence)
         return evidence
 
-    def _made_safe(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
+    def _made_safe(self, evidence: Evidence, solver: Resolver | None, effort: Effort) -> Evidence:
         """Parameters with a proof for all points; else with one for a region, or a tiny miss, and no counterexample."""
         regional = []
         for tighter in self._tightened(evidence, solver) if solver else ():
@@ -85,7 +88,7 @@ class Design(AboutRequirements):
         candidates = chain(regional[:1], self.with_simple_parameters(evidence))
         return next((one for one in candidates if self._holds(one, effort)), replace(evidence, outcome="failed"))
 
-    def _tightened(self, evidence: Evidence, solver: Solver) -> Iterator[Evidence]:
+    def _tightened(self, evidence: Evidence, solver: Resolver) -> Iterator[Evidence]:
         """Solutions with something to spare. A box needs only a margin, unless a requirement vanishes somewhere."""
         roomy = self.with_room(evidence, solver, self.negligible(max(self.form.scale, abs(evidence.bound))))
         if not bounds_to_charge(evidence.moments.goal.form).complete:
@@ -120,6 +123,11 @@ class Design(AboutRequirements):
 
     # Certificates
 
+    def claim(self, evidence: Evidence, number: Rounding) -> Claim:
+        assert self.form.objective is not None
+        parameters = self.rounded_parameters(evidence, number)
+        return Claim("requirements", self.form.objective[0, 0].at(parameters), len(self.form.requirements), parameters)
+
     def is_nearly_all(self, bound: Fraction) -> bool:
         best = self.best
         return (
@@ -134,7 +142,7 @@ class Design(AboutRequirements):
             ]
 
     def proved_claim(self, bound: Fraction) -> str:
-        return f"the bound {safe_text(bound, self.form.sign, 9)}"
+        return f"the bound {safe_text(bound, self.form.sign, SHOWN_DIGITS)}"
 
     # The result
 

@@ -13,28 +13,44 @@ from pmo2sdp.algebra.monomials import values_at
 from pmo2sdp.algebra.polynomial import Polynomial
 from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.analysis.evidence import Evidence, Region
+from pmo2sdp.analysis.exact_rounding import Claim, Rounding, to_fifteen_digits
 from pmo2sdp.arrays import Array
 from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.deadline import Deadline
-from pmo2sdp.frontend.conditioning import condition
-from pmo2sdp.frontend.minimisation import as_minimisation
+from pmo2sdp.frontend.rewrites.conditioning import condition
+from pmo2sdp.frontend.rewrites.minimisation import as_minimisation
 from pmo2sdp.local.points import Point, PointSet
 from pmo2sdp.local.rays import find_ray
 from pmo2sdp.local.scales import extended, search_all_scales, zoom_in
 from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.frame import Frame
-from pmo2sdp.questions.bounds import LARGEST_VALUE, judge_bound, judge_ray
-from pmo2sdp.questions.question import FAILED, FAILED_ADVICE, WIDE_SEARCH_SECONDS, Effort, Question, Solver
+from pmo2sdp.model.result import SHOWN_DIGITS
+from pmo2sdp.questions.bounds import judge_bound, judge_ray
+from pmo2sdp.questions.question import (
+    DIVERGED,
+    FAILED,
+    FAILED_ADVICE,
+    FIRST_SECONDS,
+    FIRST_STARTS,
+    WIDE_SEARCH_SECONDS,
+    Effort,
+    Question,
+    Resolver,
+)
 from pmo2sdp.rounding import safe_float, safe_text
 
 _CUTOFF_ABOVE = 0.05  # of the best value: with less, the set below the cutoff would have hardly any interior
+_CUTOFF_STEPS = 100  # a certificate's own cutoff lies one such part of its bound above it
 _HOPELESS = 0.1  # of the gap: a solution this near to its relaxation's value cannot close it
 _HAIR = 1e-12  # of a coordinate: how far outside a constraint, and so its region, rounding may leave a point
 _WIDE_BOX = 10  # in a narrower one the first moments find points sooner than random starts do
 _COSTLY_CHARGE = 1e-5  # of the bound: worth a word to the user
+_RUN_OFF_STARTS, _RUN_OFF_SECONDS = 2, 1.0  # without a box, at any size: a descent that runs off shows a ray
 
 
 class Optimize(Question):
+    may_scalarize = has_minimisers = True
+
     def __init__(self, form: Form, tol: float) -> None:
         super().__init__(form, tol)
         self.points = PointSet(form, tol)
@@ -52,6 +68,9 @@ class Optimize(Question):
             return judge_ray(charging, unproved)
         return judge_bound(charging, unproved, self.negligible(1))
 
+    def needs_accuracy(self, relaxed: Form) -> bool:
+        return not relaxed.float_bounds.complete
+
     def suffices(self, evidence: Evidence, effort: Effort) -> bool:
         self.keep(evidence)
         if not effort.may_stop_early or evidence.outcome != "bound":
@@ -63,7 +82,7 @@ class Optimize(Question):
             return not effort.wants_accuracy and self._meets(evidence)
         return self.value < math.inf and evidence.uncertainty < _HOPELESS * (self.value - evidence.bound)
 
-    def learn(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
+    def learn(self, evidence: Evidence, solver: Resolver | None, effort: Effort) -> Evidence:
         self.keep(evidence)
         if evidence is not self._searched_near and not (
             effort.may_stop_early and self.is_settled and not self.is_small
@@ -78,7 +97,7 @@ class Optimize(Question):
             self.keep(ray)
         return evidence
 
-    def _proved_everywhere(self, evidence: Evidence, solver: Solver) -> Evidence:
+    def _proved_everywhere(self, evidence: Evidence, solver: Resolver) -> Evidence:
         """The moments stay those of the true objective."""
         allowed = self.points.slack(evidence.bound)
         for roomy in self.with_room(evidence, solver, self.negligible(allowed / self.tol)):
@@ -153,9 +172,9 @@ class Optimize(Question):
             start = [form.start.get(name, x) for name, x in zip(form.variables, smooth.centre, strict=False)]
             self.points.refine(np.array(start), deadline)
         if self.is_small and (smooth.high - smooth.low).max(initial=0) > _WIDE_BOX:
-            self.search_at_random(4, deadline, seconds=0.1)
+            self.search_at_random(FIRST_STARTS, deadline, FIRST_SECONDS)
         if not smooth.is_boxed.all():
-            self.search_at_random(2, deadline, seconds=1.0)
+            self.search_at_random(_RUN_OFF_STARTS, deadline, _RUN_OFF_SECONDS)
             self._search_for_ray(deadline)
 
     def _search_near(self, evidence: Evidence, effort: Effort) -> None:
@@ -197,7 +216,7 @@ class Optimize(Question):
 
     def _usable_point(self) -> Point | None:
         best = self.points.best_point
-        return best if best is not None and abs(best.value) < LARGEST_VALUE else None
+        return best if best is not None and abs(best.value) < DIVERGED else None
 
     def conditioned(self, frame: Frame | None = None) -> Rewritten:
         form, best = self.form, self._usable_point()
@@ -222,6 +241,18 @@ class Optimize(Question):
 
     # Certificates
 
+    def claim(self, evidence: Evidence, number: Rounding) -> Claim:
+        assert evidence.check is not None
+        goal, rewritten, value = evidence.moments.goal, evidence.moments.rewritten, evidence.check.value
+        if evidence.outcome == "infeasible":
+            return Claim("infeasible", Fraction(1), targets=1, unit=value)
+        lower = number(value if goal.multiplier.constant else min(0, value))
+        lower = lower if rewritten.cutoff is None else min(lower, Fraction(rewritten.cutoff))
+        cutoff = None
+        if goal.form.has_scalar_objective and not goal.form.float_bounds.complete:
+            cutoff = to_fifteen_digits(float(lower) + max(1.0, abs(float(lower))) / _CUTOFF_STEPS)
+        return Claim("bound", self.form.sign * lower, targets=1, cutoff=cutoff)
+
     def is_nearly_all(self, bound: Fraction) -> bool:
         best = self.best
         return best is None or self.form.sign * bound >= best.bound - self.points.slack(best.bound) / 2
@@ -240,7 +271,7 @@ class Optimize(Question):
         self.evidence = [proved]
 
     def proved_claim(self, bound: Fraction) -> str:
-        return "this" if self.status == "infeasible" else f"the bound {safe_text(bound, -self.form.sign, 9)}"
+        return "this" if self.status == "infeasible" else f"the bound {safe_text(bound, -self.form.sign, SHOWN_DIGITS)}"
 
     # The result
 

@@ -13,10 +13,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from pmo2sdp.analysis.charging import Charging
-from pmo2sdp.analysis.details import Details
 from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.analysis.exact_rounding import Claim, Rounding
 from pmo2sdp.analysis.minimisers import Extraction
-from pmo2sdp.arrays import Array
+from pmo2sdp.analysis.sum_of_squares import Details
+from pmo2sdp.arrays import Array, offsets, triangle_pairs
+from pmo2sdp.conic.presolve import live_rows
 from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import TooLarge
@@ -29,6 +31,8 @@ from pmo2sdp.questions.progress import Progress
 
 TRUSTED = 1e-3  # without a box, a solution less accurate than this is not worth a region
 WIDE_SEARCH_SECONDS = 3.0  # for one search at all scales; a small problem needs a tenth of it
+FIRST_STARTS, FIRST_SECONDS = 4, 0.1  # random starts before any relaxation, where they are cheap
+DIVERGED = 1e100  # a value or a parameter beyond this is no answer
 _SETTLED = ("optimal", "infeasible", "unbounded", "verified", "refuted")
 _NEGLIGIBLE = 0.05  # of the tolerance: what a wider region or a proof for all points may cost a bound
 _MOST_ROOM = 1e-4  # of the target's coefficients
@@ -37,7 +41,7 @@ _SEARCH_SECONDS = (0.05, 0.02)  # beyond the time of all other work, and at leas
 _HIDDEN_IN_STEPS = ("cliques", "blocks", "orders", "basis_sizes")
 
 
-class Solver(Protocol):
+class Resolver(Protocol):
     """More solves of the relaxation that has just been solved."""
 
     charging: Charging
@@ -59,6 +63,9 @@ class Effort:
 
 class Question(ABC):
     most_idle_steps = math.inf  # without gain, after which stronger relaxations are given up
+    can_be_settled = True  # by some relaxation and some point
+    may_scalarize = False  # whether that move is worth a try
+    has_minimisers = False  # whether the atoms of the moments are points that we want
 
     def __init__(self, form: Form, tol: float) -> None:
         self.form, self.tol = form, tol
@@ -73,6 +80,22 @@ class Question(ABC):
     def judge(self, charging: Charging, solution: ConicSolution, margin: float = 0.0) -> Evidence:
         """What a solution proves. `margin` says that it is for requirements tightened by that much."""
 
+    def judge_external(self, charging: Charging, solution: ConicSolution) -> Evidence:
+        """An external solver keeps the rows that presolve would drop, and can drift along them to a number unproved."""
+        alive, is_unbounded = live_rows(charging.program)
+        if solution.status != "infeasible" and is_unbounded:
+            solution = replace(solution, status="unbounded")
+        evidence = self.judge(charging, solution)
+        if evidence.outcome != "bound" or evidence.rigorous or evidence.parameters or alive.all():
+            return evidence
+        left, right = triangle_pairs(offsets(charging.program.sizes))
+        without_drift = self.judge(charging, replace(solution, dual=solution.dual * (alive[left] & alive[right])))
+        return evidence if without_drift.outcome == "bound" and not without_drift.rigorous else without_drift
+
+    def needs_accuracy(self, relaxed: Form) -> bool:
+        """Whether a rough solution of that problem's relaxations is of no use."""
+        return True
+
     def merit(self, evidence: Evidence) -> float:
         """Which of two bounds from one relaxation is nearer to its value."""
         return evidence.bound
@@ -82,7 +105,7 @@ class Question(ABC):
         """Sees each solution as it comes, and says whether the solver can stop."""
 
     @abstractmethod
-    def learn(self, evidence: Evidence, solver: Solver | None, effort: Effort) -> Evidence:
+    def learn(self, evidence: Evidence, solver: Resolver | None, effort: Effort) -> Evidence:
         """Takes the last solution of a relaxation, proves what it can, and gives what stands of it."""
 
     @abstractmethod
@@ -119,6 +142,10 @@ class Question(ABC):
         return math.inf
 
     @property
+    def has_value(self) -> bool:
+        return self.value < math.inf
+
+    @property
     @abstractmethod
     def status(self) -> str: ...
 
@@ -130,10 +157,14 @@ class Question(ABC):
     def rigorous(self) -> bool:
         return self.status in ("unbounded", "refuted") or bool(self.best and self.best.rigorous)
 
+    @property
+    def is_proved(self) -> bool:
+        return self.is_settled and self.rigorous
+
     def negligible(self, size: float) -> float:
         return _NEGLIGIBLE * min(self.tol, DEFAULT_TOLERANCE) * size
 
-    def with_room(self, evidence: Evidence, solver: Solver, cost: float) -> Iterator[Evidence]:
+    def with_room(self, evidence: Evidence, solver: Resolver, cost: float) -> Iterator[Evidence]:
         """Solutions whose Gram matrices can take the residual, at about that cost to the bound."""
         squares = solver.charging.room_direction @ abs(np.nan_to_num(evidence.solution.primal))
         most = _MOST_ROOM * (float(abs(evidence.program.objective).max()) or 1.0)
@@ -159,8 +190,8 @@ class Question(ABC):
         return False
 
     def extraction_of(self, evidence: Evidence) -> Extraction:
-        if self._extraction is None or self._extraction.solved.solution.primal is not evidence.solution.primal:
-            self._extraction = Extraction(evidence)
+        if self._extraction is None or self._extraction.evidence.solution.primal is not evidence.solution.primal:
+            self._extraction = Extraction(evidence, self.has_minimisers)
         return self._extraction
 
     def search_seconds(self, effort: Effort) -> float:
@@ -194,6 +225,10 @@ class Question(ABC):
         return None
 
     # Certificates
+
+    @abstractmethod
+    def claim(self, evidence: Evidence, number: Rounding) -> Claim:
+        """What a certificate from that solution is to prove, with its floats rounded by `number`."""
 
     @abstractmethod
     def is_nearly_all(self, bound: Fraction) -> bool:
@@ -236,7 +271,7 @@ class Question(ABC):
                 "outcome": evidence.outcome,
                 "bound": self.reported_bound(evidence) if evidence.outcome == "bound" else None,
                 "rigorous": evidence.rigorous,
-                "value": self.form.sign * self.value if self.value < math.inf else None,
+                "value": self.form.sign * self.value if self.has_value else None,
                 "seconds": seconds,
             }
         )

@@ -11,12 +11,13 @@ import numpy as np
 from pmo2sdp.algebra.intervals import Bounds
 from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.analysis.exact_rounding import Rounding
 from pmo2sdp.arrays import Array
 from pmo2sdp.conic.residuals import DualCheck
 from pmo2sdp.deadline import Deadline
-from pmo2sdp.frontend.conditioning import condition
-from pmo2sdp.frontend.minimisation import as_minimisation
-from pmo2sdp.frontend.normalisation import normalise_requirements
+from pmo2sdp.frontend.rewrites.conditioning import condition
+from pmo2sdp.frontend.rewrites.minimisation import as_minimisation
+from pmo2sdp.frontend.rewrites.normalisation import normalise_requirements
 from pmo2sdp.local.counterexamples import Counterexamples
 from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.frame import Frame
@@ -24,13 +25,13 @@ from pmo2sdp.questions.question import WIDE_SEARCH_SECONDS, Effort, Question
 from pmo2sdp.rounding import as_printed
 
 _SOLVER_NOISE = 1e-7  # of the largest parameter: this near to 0 or to a simple fraction, a parameter may be just that
-_SIMPLE_DENOMINATOR = 1000
+_SIMPLE_DENOMINATOR = 1000  # with a larger one, most floats are near some fraction
 _REMEMBERED = 3  # points that broke earlier parameters, and are tried first on later ones
 
 
 def bounds_to_charge(form: Form) -> Bounds:
     """Where scaling x changes no sign, the unit cube speaks for all points."""
-    return Bounds(dict.fromkeys(form.variables, (-1, 1))) if form.is_homogeneous else form.float_bounds
+    return Bounds(dict.fromkeys(form.variables, (-1, 1))) if form.only_directions_matter else form.float_bounds
 
 
 def relaxed_parameters(charging: Charging, check: DualCheck) -> Array:
@@ -95,6 +96,13 @@ class AboutRequirements(Question):
                 judged = self.judge(charging, replace(solution, multipliers=multipliers))
                 if judged.outcome == "bound":
                     yield replace(judged, digits=evidence.digits)
+
+    def rounded_parameters(self, evidence: Evidence, number: Rounding) -> dict[str, Fraction]:
+        """The user's parameters. Those that an equality fixes satisfy it exactly."""
+        assert evidence.check is not None
+        names, values = evidence.moments.goal.form.parameters, (-evidence.check.multipliers).tolist()
+        rounded = dict(zip(names, map(number, values), strict=False))
+        return evidence.moments.rewritten.restore(rounded, self.form.parameters)
 
     def note_parameters(self, evidence: Evidence) -> None:
         if evidence.parameters and evidence.parameters != self._last_parameters:

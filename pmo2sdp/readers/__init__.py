@@ -11,7 +11,7 @@ from pmo2sdp.algebra.polynomial import decimal
 from pmo2sdp.errors import Error, located
 from pmo2sdp.files import FilePath, parse_json, read_text
 from pmo2sdp.model.form import Form
-from pmo2sdp.model.problem import Problem
+from pmo2sdp.model.problem import Problem, exact_form
 from pmo2sdp.readers import gams, native, poema
 
 
@@ -23,10 +23,10 @@ def load(path: FilePath) -> Problem:
 
 def form_of(problem: Problem | FilePath) -> Form:
     if isinstance(problem, str | os.PathLike):
-        return load(problem)._form
+        return exact_form(load(problem))
     if not isinstance(problem, Problem):
         raise Error(f"expected a Problem or the path of a problem file, not a {type(problem).__name__}")
-    return problem._form
+    return exact_form(problem)
 
 
 def parse(text: str, suffix: str) -> Problem:

@@ -6,13 +6,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from pmo2sdp import limits
 from pmo2sdp.algebra import polynomial as poly
 from pmo2sdp.algebra.names import Names
 from pmo2sdp.algebra.parser import Parser
 from pmo2sdp.algebra.polynomial import Polynomial, Rational, Relation
 from pmo2sdp.errors import Error, excerpt, located, suggestion
 from pmo2sdp.files import straighten_quotes
-from pmo2sdp.model.problem import Problem
+from pmo2sdp.model.problem import Problem, problem_with
 from pmo2sdp.readers.gams_directives import compiled_lines
 
 _WORD = r"[^\W\d]\w*"
@@ -152,7 +153,7 @@ def _assign(model: _Model, name: str, suffix: str, text: str) -> None:
     value = None
     if (suffix, text.lower().replace(" ", "")) not in (("lo", "-inf"), ("up", "inf"), ("up", "+inf")):
         number = model.parser.polynomial(text)
-        if number.degree or poly.magnitude(number.constant) > 1e150:
+        if number.degree or poly.magnitude(number.constant) > limits.MAGNITUDE:
             raise Error(f"{name}.{suffix} must be a number of ordinary size")
         value = number.constant
     if suffix in ("lo", "fx"):
@@ -189,4 +190,4 @@ def _problem(model: _Model, sense: str, goal: str, listed: list[str] | None) -> 
             break
     goals = (objective, None) if sense == "min" else (None, objective)
     form = Problem(variables=variables, minimize=goals[0], maximize=goals[1], subject_to=relations)._form
-    return Problem._of(replace(form, start=model.start))
+    return problem_with(replace(form, start=model.start))

@@ -16,7 +16,7 @@ VERSION = 1
 
 _KEYS = ("variables", "parameters", "minimize", "maximize", "eigenvalue", "subject_to", "require", "title", "version")
 _OTHER_SPELLINGS = {"minimise": "minimize", "maximise": "maximize", "subjectto": "subject_to"}
-_LARGE_TEXT = 300_000
+_LARGE_TEXT = 300_000  # characters, from which the quick path saves time that a user notices
 
 
 def parse_toml(text: str) -> dict[str, Any]:

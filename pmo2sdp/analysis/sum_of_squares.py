@@ -1,0 +1,193 @@
+"""The solution in the problem's own terms: labelled moments, Gram matrices and the sum of squares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp import limits
+from pmo2sdp.algebra.matrix import PolyMatrix
+from pmo2sdp.algebra.polynomial import (
+    Monomial,
+    Polynomial,
+    constant,
+    decimal,
+    monomial_text,
+    reciprocal,
+    variable,
+)
+from pmo2sdp.algebra.symbolic import to_sympy
+from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.arrays import Array, groups
+from pmo2sdp.conic.residuals import DualCheck
+from pmo2sdp.errors import Error
+
+_ROUNDING = 1e-15  # of the largest eigenvalue
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledMatrix:
+    constraint: str | None  # None for a moment block
+    labels: list[tuple[str, int, int]]  # monomial, row of the objective, row of the constraint
+    matrix: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Square:
+    """<R'R, G>, where column i * q + s of R belongs to row i of the objective and row s of the q x q matrix G."""
+
+    constraint: list[list[Polynomial]]
+    factor: list[list[Polynomial]]
+
+    def to_sympy(self) -> tuple[Any, Any]:
+        """(R, G)"""
+        return _matrix_to_sympy(self.factor), _matrix_to_sympy(self.constraint)
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """target = the sum of the squares + the sum of H * h over `equalities`, up to `residual` in any coefficient."""
+
+    target: list[list[Polynomial]]  # multiplier * (F - bound I)
+    squares: list[Square]
+    equalities: list[tuple[list[list[Polynomial]], Polynomial]]
+    bound: float  # the solver's, before the residual is charged
+    residual: float
+
+    def to_sympy(self) -> tuple[Any, Any]:
+        """The two sides of the identity, as matrices."""
+        import sympy
+
+        size = len(self.target)
+        right = sympy.zeros(size, size)
+        for factor, constraint in (square.to_sympy() for square in self.squares):
+            q = constraint.rows
+            for i in range(size):
+                for j in range(size):
+                    right[i, j] += (factor[:, i * q : i * q + q] * constraint * factor[:, j * q : j * q + q].T).trace()
+        for multiplier, equality in self.equalities:
+            right += _matrix_to_sympy(multiplier) * to_sympy(equality)
+        return _matrix_to_sympy(self.target), right
+
+
+def _matrix_to_sympy(rows: list[list[Polynomial]]) -> Any:
+    import sympy
+
+    return sympy.Matrix([[to_sympy(entry) for entry in row] for row in rows])
+
+
+def gram_factor(gram: Array) -> Array:
+    """L with L L' = gram, whose columns leave out what is rounding."""
+    values, vectors = np.linalg.eigh(gram)
+    kept = values > _ROUNDING * max(values[-1], limits.TINY)
+    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]) * gram.any(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    evidence: Evidence
+
+    @property
+    def check(self) -> DualCheck:
+        if self.evidence.check is None:
+            raise Error("the solver gave no dual solution")
+        return self.evidence.check
+
+    def monomials(self, numbers: Array) -> list[Monomial]:
+        names = self.evidence.moments.goal.form.variables
+        return [
+            tuple(sorted(names[k - 1] for k in row if k)) for row in self.evidence.moments.table.rows[numbers].tolist()
+        ]
+
+    @cached_property
+    def _unscaled(self) -> dict[str, Polynomial]:
+        """Each variable that conditioning shifted or scaled, in terms of the user's."""
+        scaling = self.evidence.moments.rewritten.scaling
+        return {
+            name: variable(name).minus(constant(a)).scaled(reciprocal(constant(b))) for name, (a, b) in scaling.items()
+        }
+
+    def _labels(self, numbers: Array) -> list[str]:
+        shown = {name: f"({value})" for name, value in self._unscaled.items()}
+        return [
+            monomial_text(tuple(shown.get(name, name) for name in monomial)) for monomial in self.monomials(numbers)
+        ]
+
+    def _rows(self, matrix: PolyMatrix) -> list[list[Polynomial]]:
+        matrix = matrix.substitute(self._unscaled)
+        return [[matrix[i, j] for j in range(matrix.size)] for i in range(matrix.size)]
+
+    def moments(self) -> dict[str, Any]:
+        monomial, row, column = self.evidence.moments.labels
+        numbers, which = np.unique(monomial, return_inverse=True)
+        size = self.evidence.moments.goal.rows
+        values = np.full((len(numbers), size, size), np.nan)
+        values[which, row, column] = values[which, column, row] = self.evidence.solution.primal
+        return dict(zip(self._labels(numbers), values if size > 1 else values.ravel().tolist(), strict=True))
+
+    def _labelled(self, packed: Array) -> list[LabelledMatrix]:
+        blocks, weights = self.evidence.moments.blocks, self.evidence.moments.goal.weight_matrices
+        labels = list(zip(self._labels(blocks.monomial), blocks.row.tolist(), blocks.inner.tolist(), strict=True))
+        names = [None, *(repr(matrix.substitute(self._unscaled)) for matrix in weights[1:])]
+        return [
+            LabelledMatrix(
+                names[weight], labels[blocks.starts[k] : blocks.starts[k + 1]], self.evidence.program.block(packed, k)
+            )
+            for k, weight in enumerate(blocks.weight.tolist())
+        ]
+
+    def moment_matrices(self) -> list[LabelledMatrix]:
+        return self._labelled(self.evidence.program.slack(self.evidence.solution.primal))
+
+    def gram_matrices(self) -> list[LabelledMatrix]:
+        return self._labelled(self.check.dual)
+
+    def decomposition(self) -> Decomposition:
+        goal, multipliers = self.evidence.moments.goal, self.check.multipliers
+        target = goal.matrices[0] if self.evidence.outcome == "bound" else PolyMatrix(goal.rows, {})
+        for direction, multiplier in zip(goal.matrices[1:], multipliers.tolist(), strict=False):
+            target = target.plus(direction.scaled(-decimal(repr(multiplier))))
+        squares = [self._square(members) for members in groups(self.evidence.moments.blocks.weight)]
+        bound = self.check.value * self.evidence.moments.rewritten.original.bound_sign
+        residual = float(abs(self.check.residual).max(initial=0))
+        return Decomposition(
+            self._rows(target), [s for s in squares if s.factor], self._equality_terms(), bound, residual
+        )
+
+    def _square(self, members: Array) -> Square:
+        moments, blocks = self.evidence.moments, self.evidence.moments.blocks
+        weight = moments.goal.weight_matrices[blocks.weight[members[0]]]
+        rows = []
+        for block in members:
+            nodes = slice(blocks.starts[block], blocks.starts[block + 1])
+            places = (blocks.row[nodes] * weight.size + blocks.inner[nodes]).tolist()
+            monomials = self.monomials(blocks.monomial[nodes])
+            for column in gram_factor(self.evidence.program.block(self.check.dual, block)).T.tolist():
+                terms: list[dict[Monomial, Any]] = [{} for _ in range(moments.goal.rows * weight.size)]
+                for place, monomial, value in zip(places, monomials, column, strict=True):
+                    terms[place][monomial] = decimal(repr(value))
+                rows.append([Polynomial(entry).substitute(self._unscaled) for entry in terms])
+        return Square(self._rows(weight), rows)
+
+    def equality_multipliers(self) -> list[tuple[int, int, int, Polynomial]]:
+        """(equality, row, column, multiplier), where the multiplier belongs to the product v[row] * v[column]."""
+        multiples = self.evidence.moments.multiples
+        values = self.check.multipliers[len(self.check.multipliers) - len(multiples.row) :].tolist()
+        found: dict[tuple[int, int, int], dict[Monomial, Any]] = {}
+        places = zip(multiples.equality.tolist(), multiples.row.tolist(), multiples.column.tolist(), strict=True)
+        for place, monomial, value in zip(places, self.monomials(multiples.monomial), values, strict=True):
+            found.setdefault(place, {})[monomial] = decimal(repr(value))
+        return [(*place, Polynomial(terms)) for place, terms in found.items()]
+
+    def _equality_terms(self) -> list[tuple[list[list[Polynomial]], Polynomial]]:
+        goal = self.evidence.moments.goal
+        entries: list[dict[tuple[int, int], Polynomial]] = [{} for _ in goal.form.equalities]
+        for equality, i, j, multiplier in self.equality_multipliers():
+            entries[equality][i, j] = multiplier if i == j else multiplier / 2
+        return [
+            (self._rows(PolyMatrix.of(goal.rows, found)), equality.substitute(self._unscaled))
+            for found, equality in zip(entries, goal.form.equalities, strict=True)
+        ]

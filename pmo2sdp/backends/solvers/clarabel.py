@@ -1,0 +1,77 @@
+"""Clarabel: an interior-point method. Accurate, but its work grows with the sixth power of a block's size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from scipy import sparse
+
+from pmo2sdp.arrays import Array, triangle
+from pmo2sdp.backends.solvers.solver import Cost, Solver, Task
+from pmo2sdp.backends.solvers.vectors import VectorForm
+from pmo2sdp.conic.program import ConicProgram, ConicSolution
+from pmo2sdp.deadline import Deadline
+
+_REGULARISATIONS = (1e-8, 2e-7)  # the second is less accurate, but survives dependent rows
+_TOLERANCE = 1e-10  # tighter than Clarabel's own, since the residual is charged to the bound
+_OWN_TOLERANCE = 1e-8  # Clarabel's default, by which a run that misses ours still counts as solved
+_SUPERNODAL_FROM = 10  # rows of a block, above which the supernodal factorisation is the quicker
+_THREADED_FROM = 60  # on smaller blocks more threads only get in each other's way
+_STATUSES = {
+    "Solved": "solved",
+    "PrimalInfeasible": "infeasible",
+    "AlmostPrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "AlmostDualInfeasible": "unbounded",
+}
+
+
+def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = None) -> Iterator[ConicSolution]:
+    import clarabel
+
+    form = VectorForm.of(program, lower=False)
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.chordal_decomposition_enable = False
+    largest = program.sizes.max(initial=0)
+    settings.direct_solve_method = "qdldl" if largest <= _SUPERNODAL_FROM else "faer"
+    settings.max_threads = 0 if largest > _THREADED_FROM else 1
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
+    cones = [clarabel.ZeroConeT(form.zeros), clarabel.NonnegativeConeT(form.scalars)]
+    cones += [clarabel.PSDTriangleConeT(size) for size in form.blocks]
+    quadratic = sparse.csc_matrix((program.variables, program.variables))
+    for regularisation in _REGULARISATIONS:
+        settings.static_regularization_constant = regularisation
+        solver = clarabel.DefaultSolver(quadratic, form.cost, form.matrix, form.right_side, cones, settings)
+        solver.set_termination_callback(lambda _: deadline.passed())
+        try:
+            found = solver.solve()
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # what a failed factorisation in Rust arrives as
+                raise
+            yield ConicSolution.empty(program, "clarabel", "failed")
+            continue
+        status = _STATUSES.get(str(found.status), "inaccurate")
+        if str(found.status) == "AlmostSolved" and max(found.r_prim, found.r_dual) < _OWN_TOLERANCE:
+            status = "solved"
+        yield form.solution("clarabel", status, found.x, found.z)
+        if status != "inaccurate" or deadline.passed():
+            return
+
+
+def cost(task: Task) -> Cost:
+    """Each step factors a dense matrix with a row for each entry of a block. The factors are fitted on two cores."""
+    entries = triangle(task.sizes).astype(float)
+    seconds = 0.002 + 1e-4 * len(task.sizes) + 1.6e-6 * (entries**2).sum() + 2e-10 * (entries**3).sum()
+    return Cost(float(seconds), float(90 * (entries**2).sum() + 2000 * entries.sum()))
+
+
+SOLVER = Solver(
+    "clarabel",
+    "Clarabel",
+    solutions,
+    cost,
+    on_dual=(True, False),  # it does best on the sum-of-squares form
+    own_process_from=10.0,  # it keeps Python's lock while it sets up, which on such a program takes seconds
+    memory_advice="use --solver scs, or more --sparsity",
+)

@@ -1,0 +1,88 @@
+"""The way back from an external solver's file."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pmo2sdp.analysis.charging import Charging
+from pmo2sdp.backends.files.diagnosis import mismatch, status_by_residuals
+from pmo2sdp.backends.files.formats import read_program
+from pmo2sdp.backends.files.solutions import OTHER_PROGRAM, read_solution
+from pmo2sdp.commands.arguments import checked_settings
+from pmo2sdp.commands.outputs import Outputs, conclude
+from pmo2sdp.conic import export
+from pmo2sdp.conic.program import ConicSolution
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.errors import Error, located
+from pmo2sdp.files import FilePath
+from pmo2sdp.frontend import manifest
+from pmo2sdp.frontend.relaxation import Compiled
+from pmo2sdp.log import log
+from pmo2sdp.model.options import DEFAULT_TOLERANCE
+from pmo2sdp.model.result import Result
+from pmo2sdp.questions import question_of
+from pmo2sdp.questions.question import Effort
+from pmo2sdp.strategy.loop import look_further
+
+_FEW_DIGITS = 10  # with fewer, the rounding in the file costs the bound more than the solver did
+_SDPA_HINT = " In SDPA's parameter file, make the last four lines '%+.17e print' and name it with -p."
+
+
+def analyze(
+    program: FilePath,
+    solution: FilePath,
+    *,
+    tol: float = DEFAULT_TOLERANCE,
+    certificate: FilePath | None = None,
+    plot: FilePath | None = None,
+) -> Result:
+    """Read a solution of a program that `compile` wrote. The manifest must lie beside the program."""
+    settings, beside = checked_settings(tol=tol), manifest.path_beside(program)
+    outputs = Outputs.checked(certificate, plot, program, solution, beside)
+    log.info("reading the program and its solution")
+    written, _ = read_program(program)
+    if not beside.exists():
+        raise Error(f"{beside}: the manifest is missing; it must lie beside the program, as compile wrote it")
+    with located(solution):
+        found = read_solution(solution, written)
+    with located(beside):
+        try:
+            record = manifest.read(beside)
+            if record.fingerprint != export.fingerprint(written):
+                raise Error(f"the manifest was written for another program than {program}")
+            question = question_of(record.moments.rewritten.original, settings.tol)
+            progress = question.progress
+            with progress.timing("analyze"), np.errstate(all="ignore"):
+                relaxation, restored = _rebuilt(
+                    record, replace(found.solution, status=status_by_residuals(written, found.solution))
+                )
+        except manifest.DAMAGE as error:
+            raise Error(f"the manifest is damaged ({type(error).__name__}: {str(error)[:80]})") from None
+    deadline = Deadline()
+    with progress.timing("analyze"), np.errstate(all="ignore"):
+        if restored.status == "solved" and (missed := mismatch(written, found)):
+            raise Error(f"{solution}: {OTHER_PROGRAM}: it has converged, yet misses this one's {missed}")
+        if found.digits < _FEW_DIGITS:
+            hint = _SDPA_HINT if restored.solver == "sdpa" else ""
+            progress.warnings.append(
+                f"The solution has only {found.digits} significant digits, which weakens the bound.{hint}"
+            )
+        evidence = replace(
+            question.judge_external(Charging(relaxation.moments, relaxation.program), restored), digits=found.digits
+        )
+        evidence = question.learn(evidence, None, Effort(deadline))
+    with np.errstate(all="ignore"):
+        look_further(question, deadline)
+    question.record_step(evidence, progress.seconds["analyze"])
+    return conclude(question, settings, outputs, deadline)
+
+
+def _rebuilt(record: manifest.Manifest, solution: ConicSolution) -> tuple[Compiled, ConicSolution]:
+    """The bound is judged on the program that the manifest's problem gives, not on the file's numbers."""
+    relaxation = Compiled.of(record.moments)
+    if not np.array_equal(relaxation.moments.keys, record.moments.keys):
+        raise ValueError("the moments do not fit the blocks")
+    decomposed = relaxation.decomposed
+    return relaxation, decomposed.restore(export.restore(decomposed.program, record.layout, solution))

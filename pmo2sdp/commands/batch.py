@@ -1,0 +1,217 @@
+"""Many problems on any `concurrent.futures` executor, with results that survive a crash and a rerun."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pmo2sdp import limits
+from pmo2sdp.commands.arguments import checked_options, checked_settings, whole
+from pmo2sdp.errors import Error, excerpt, located, suggestion
+from pmo2sdp.files import FilePath, read_text, require_writable
+from pmo2sdp.model.codec import encode_form
+from pmo2sdp.model.problem import Problem, exact_form
+
+VERSION = 1
+Record = dict[str, Any]
+
+_RELAXATION_KEYS = ("order", "sparsity", "sparse_order", "merge", "multiplier", "scalarize", "condition", "cliques")
+_SETTING_KEYS = ("solver", "tol", "time_limit")
+_TRIES = 2  # a worker may die of another problem than its own
+
+
+@dataclass
+class _Job:
+    name: str
+    key: str | None  # the same for the same problem and options; None if the file cannot be read
+    source: Problem | str | Error
+    tries: int = 0
+
+    def record(self, report: Record) -> Record:
+        return {"problem": self.name, **report, "key": self.key, "format": "pmo2sdp-batch", "version": VERSION}
+
+
+def batch(
+    problems: Iterable[Problem | FilePath],
+    *,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    output: FilePath | None = None,
+    **options: Any,
+) -> Iterator[Record]:
+    """Yield a record for each problem as it ends. `options` are those of `solve`, but for its files.
+
+    Records are appended to `output` as JSON lines; those that it holds already are yielded without solving.
+    """
+    for name in options.keys() - {*_RELAXATION_KEYS, *_SETTING_KEYS}:
+        raise Error(f"batch has no option '{name}'{suggestion(name, (*_RELAXATION_KEYS, *_SETTING_KEYS))}")
+    checked = checked_options(**{key: options[key] for key in _RELAXATION_KEYS if key in options})
+    settings = checked_settings(**{key: options[key] for key in _SETTING_KEYS if key in options})
+    if executor is not None and scheduler is not None:
+        raise Error("give an executor or a scheduler, not both")
+    count = os.cpu_count() or 1 if workers is None else whole(workers, "--workers", 1)
+    chosen = {**vars(checked), **vars(settings), "sparsity": sorted(checked.sparsity or ())}
+    recipe = json.dumps({key: chosen[key] for key in (*_RELAXATION_KEYS, "clique_orders", *_SETTING_KEYS)})
+    listed = [problems] if isinstance(problems, str | os.PathLike | Problem) else problems
+    jobs = [_job(problem, number, recipe) for number, problem in enumerate(listed, 1)]
+    return _run(jobs, _finished(output), output, executor, scheduler, count, options)
+
+
+def _job(problem: Problem | FilePath, number: int, recipe: str) -> _Job:
+    """Files are read here, since workers on other machines cannot see them."""
+    source: Problem | str
+    if isinstance(problem, Problem):
+        name, source, text = (
+            exact_form(problem).title or f"problem {number}",
+            problem,
+            json.dumps(encode_form(exact_form(problem))),
+        )
+    else:
+        name = str(problem)
+        try:
+            source = text = read_text(problem, limits.PROBLEM_FILE_BYTES)
+        except Error as error:
+            return _Job(name, None, Error(f"{name}: {error}"))
+    return _Job(name, hashlib.sha256(json.dumps([name, recipe, text]).encode()).hexdigest()[:32], source)
+
+
+def _finished(output: FilePath | None) -> dict[str, Record]:
+    if output is None:
+        return {}
+    require_writable(output)
+    found = {}
+    with located(output):
+        lines = read_text(output, limits.PROGRAM_FILE_BYTES).split("\n") if os.path.exists(output) else []
+        for number, line in enumerate(lines, 1):
+            if line.strip() and not '{"problem":'.startswith(line.lstrip()[:11]):
+                raise Error(f"line {number} is no batch result, so we will not append to this file")
+            with suppress(ValueError, RecursionError):  # a line that a crash cut off is simply done again
+                record = json.loads(line)
+                if record.get("version") != VERSION:
+                    raise Error(f"line {number} has format version {excerpt(record.get('version'))}; upgrade pmo2sdp")
+                if isinstance(record.get("key"), str) and record.get("status") != "crashed":
+                    found[record["key"]] = record
+    return found
+
+
+def _solve_one(name: str, source: Problem | str, options: dict[str, Any]) -> Record:
+    from pmo2sdp.commands.solve import solve
+    from pmo2sdp.readers import parse
+
+    try:
+        with located(name):
+            problem = source if isinstance(source, Problem) else parse(source, Path(name).suffix.lower())
+            return solve(problem, **options).report()
+    except Error as error:
+        return {"status": "error", "message": str(error)}
+
+
+def _run(
+    jobs: list[_Job],
+    finished: dict[str, Record],
+    output: FilePath | None,
+    executor: Executor | None,
+    scheduler: str | None,
+    workers: int,
+    options: dict[str, Any],
+) -> Iterator[Record]:
+    waiting = deque(job for job in jobs if job.key not in finished)
+    with ExitStack() as stack:
+        if scheduler is not None and waiting:
+            executor = stack.enter_context(_dask_client(scheduler)).get_executor(pure=False)
+        yield from (finished[job.key] for job in jobs if job.key is not None and job.key in finished)
+        for record in _results(waiting, _Workers(stack, executor, workers), options):
+            if output is not None:
+                _append(output, record)
+            yield record
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise Error("--scheduler needs Dask; install pmo2sdp's extra 'dask'") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise Error(f"cannot reach the Dask scheduler at {excerpt(address)}: {excerpt(error)}") from None
+
+
+def _append(path: FilePath, record: Record) -> None:
+    try:
+        with open(path, "ab+") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - 1))
+            file.write((b"" if file.read(1) in (b"", b"\n") else b"\n") + json.dumps(record).encode() + b"\n")
+    except OSError as error:
+        raise Error(f"{path}: cannot write the file: {error.strerror}") from None
+
+
+class _Workers:
+    """The user's executor while it works; else local processes, one to a pool, so that one death is one loss."""
+
+    def __init__(self, stack: ExitStack, shared: Executor | None, count: int) -> None:
+        self.stack, self.shared, self.count = stack, shared, count
+        self.idle: list[Executor] = []
+
+    def take(self, busy: int) -> Executor | None:
+        if self.shared is not None or busy >= self.count:
+            return self.shared
+        if self.idle:
+            return self.idle.pop()
+        from loky import ProcessPoolExecutor
+
+        threads = str(max(1, (os.cpu_count() or 1) // self.count))
+        names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
+        pool: Executor = ProcessPoolExecutor(1, env=dict.fromkeys(names, threads))
+        self.stack.callback(pool.shutdown, kill_workers=True)  # type: ignore[call-arg]
+        return pool
+
+    def release(self, executor: Executor, is_broken: bool) -> None:
+        if executor is self.shared:
+            self.shared = None if is_broken else executor
+        elif not is_broken:
+            self.idle.append(executor)
+
+
+def _results(waiting: deque[_Job], workers: _Workers, options: dict[str, Any]) -> Iterator[Record]:
+    running: dict[Future[Record], tuple[_Job, Executor]] = {}
+    try:
+        while waiting or running:
+            while waiting and (executor := workers.take(len(running))) is not None:
+                job = waiting.popleft()
+                running[_submit(executor, job, options)] = job, executor
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job, executor = running.pop(future)
+                error = BrokenExecutor("cancelled") if future.cancelled() else future.exception()
+                workers.release(executor, isinstance(error, BrokenExecutor))
+                job.tries += 1
+                if error is None:
+                    yield job.record(future.result())
+                elif job.tries < _TRIES:
+                    waiting.append(job)
+                else:
+                    yield job.record({"status": "crashed", "message": f"{type(error).__name__}: {excerpt(error, 200)}"})
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _submit(executor: Executor, job: _Job, options: dict[str, Any]) -> Future[Record]:
+    settled: Future[Record] = Future()
+    if isinstance(job.source, Error):
+        settled.set_result({"status": "error", "message": str(job.source)})
+        return settled
+    try:
+        return executor.submit(_solve_one, job.name, job.source, options)
+    except RuntimeError as error:  # broken, or shut down
+        settled.set_exception(BrokenExecutor(str(error)))
+        return settled

@@ -1,0 +1,134 @@
+"""`inspect`: what a relaxation would cost, without assembling it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pmo2sdp.commands.arguments import checked_options
+from pmo2sdp.errors import TooLarge, excerpt
+from pmo2sdp.files import FilePath
+from pmo2sdp.frontend.bases import block_structure
+from pmo2sdp.frontend.plan import counted, plan, summary_of
+from pmo2sdp.frontend.relaxation import advice_on_size
+from pmo2sdp.frontend.rewrites import rewrite
+from pmo2sdp.frontend.rewrites.constraint_sparsity import pattern_cliques
+from pmo2sdp.frontend.sparsity import KINDS
+from pmo2sdp.frontend.structure import COUNTLESS, BlockStructure
+from pmo2sdp.model.form import Form
+from pmo2sdp.model.moment_map import MomentMap
+from pmo2sdp.model.problem import Problem
+from pmo2sdp.model.result import REPORT_VERSION, describe_relaxation
+from pmo2sdp.readers import form_of
+
+_SHOWN = 8
+_MANY_VARIABLES = 30  # with fewer, a relaxation that is too large has too high an order, which no sparsity mends
+_QUICK_ENTRIES = 3e7  # a choice beyond this is listed by its sizes before splitting
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inspection:
+    relaxation: dict[str, Any]
+    choices: list[dict[str, Any]]  # empty if a sparsity was named
+    _moments: MomentMap | None
+
+    def report(self) -> dict[str, Any]:
+        return {"relaxation": self.relaxation, "choices": self.choices, "version": REPORT_VERSION}
+
+    def __repr__(self) -> str:
+        summary = self.relaxation
+        blocks = [f"{count} of size {size}" for size, count in summary["blocks"].items()]
+        cliques = ["{" + excerpt(", ".join(clique), 70) + "}" for clique in summary["cliques"]]
+        lines = [
+            f"relaxation  {describe_relaxation(summary)}",
+            f"blocks      {_some(blocks)}",
+            f"cliques     {_some(cliques)}",
+        ]
+        if "basis_sizes" in summary:
+            lines.append(f"bases       {_some(list(map(str, summary['basis_sizes'])))}")
+        if self.choices:
+            width = max(len(choice["flags"]) for choice in self.choices)
+            lines += ["", f"{'choice':<{width}}  largest block   blocks      moments  cliques"]
+        for choice in self.choices:
+            moments = "too many" if choice["moments"] is None else f"{choice['moments']:,}"
+            count = sum(choice["blocks"].values())
+            sizes = f"{choice['largest_block']:>13,} {count:>8,} {moments:>12} {choice['cliques']:>8,}"
+            lines.append(f"{choice['flags']:<{width}}  {sizes}")
+        return "\n".join(lines)
+
+
+def moments_of(inspection: Inspection) -> MomentMap | None:
+    return inspection._moments
+
+
+def _some(items: list[str]) -> str:
+    return ", ".join(items[:_SHOWN]) + (f", ... ({len(items)} in all)" if len(items) > _SHOWN else "")
+
+
+def inspect(
+    problem: Problem | FilePath,
+    *,
+    order: int | Sequence[int] | None = None,
+    sparsity: str | Sequence[str] | None = None,
+    sparse_order: int | None = None,
+    merge: float | None = None,
+    multiplier: int | None = None,
+    scalarize: bool = False,
+    condition: bool = False,
+    cliques: Sequence[Sequence[Any]] | None = None,
+) -> Inspection:
+    """Cliques, block sizes and the count of moments. With no `sparsity`, the useful choices side by side too."""
+    form = form_of(problem)
+    options = checked_options(order, sparsity, sparse_order, merge, multiplier, scalarize, condition, cliques)
+    comparing = options.sparsity is None and options.clique_orders is None
+    with advice_on_size(form, options):
+        structure = block_structure(rewrite(form, options), options)
+        summary, moments = _sized(structure, lenient=comparing)
+    if not comparing:
+        return Inspection(summary, [], moments)
+    choices = [_choice("(default)", summary)]
+    for kinds in _useful_kinds(form, structure):
+        named = replace(options, sparsity=kinds, lossless=False)
+        with suppress(TooLarge):
+            other = block_structure(rewrite(form, named), named)
+            if other.entries() < _QUICK_ENTRIES or not any(kind.startswith("term") for kind in kinds):
+                choices.append(
+                    _choice(f"--sparsity {','.join(k for k in KINDS if k in kinds)}", _sized(other, True)[0])
+                )
+    return Inspection(summary, choices, moments)
+
+
+def _sized(structure: BlockStructure, lenient: bool) -> tuple[dict[str, Any], MomentMap | None]:
+    """In a comparison, a choice that is too large still shows its sizes before any splitting."""
+    try:
+        moments = plan(structure)
+        moments = counted(structure, moments, _QUICK_ENTRIES if lenient else None)
+    except TooLarge:
+        if not lenient or max(structure.sizes()) > COUNTLESS or len(structure.goal.form.variables) < _MANY_VARIABLES:
+            raise
+        return summary_of(structure, structure.sizes(), frozenset({"none"})), None
+    return moments.summary, moments
+
+
+def _choice(flags: str, summary: dict[str, Any]) -> dict[str, Any]:
+    sizes = {key: summary[key] for key in ("sparsity", "largest_block", "blocks", "moments")}
+    return {"flags": flags, **sizes, "cliques": len(summary["cliques"])}
+
+
+def _useful_kinds(form: Form, structure: BlockStructure) -> list[frozenset[str]]:
+    """Dense, each structure that the problem has on top of the last, and then the two term sparsities."""
+    found, kinds = [frozenset({"none"})], frozenset(() if structure.goal.form.is_constrained else {"newton"})
+    structured = replace(structure.options, sparsity=frozenset({"correlative", "objective"}))
+    with suppress(TooLarge):
+        parts = block_structure(structure.rewritten, structured)
+        for is_present, more in (
+            (len(parts.row_cliques) > len(structure.row_cliques), {"objective"}),
+            (len(parts.cliques) > 1, {"correlative"}),
+            (any(len(pattern_cliques(matrix)) > 1 for matrix in form.inequalities), {"constraint", "correlative"}),
+        ):
+            if is_present:
+                kinds |= more
+                found.append(kinds)
+    return [*found, kinds | {"term-block"}, kinds | {"term-chordal"}]

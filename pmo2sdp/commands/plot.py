@@ -1,0 +1,24 @@
+"""`plot`: a picture of a result or of a relaxation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pmo2sdp import pictures
+from pmo2sdp.files import FilePath
+from pmo2sdp.model.moment_map import MomentMap
+from pmo2sdp.model.result import Result
+
+
+def plot(subject: Any, path: FilePath | None = None) -> Any:
+    """Draw what `solve`, `analyze` or `inspect` returned. Gives the Matplotlib figure, and writes it to `path`."""
+    return pictures.draw(subject if isinstance(subject, Result) else _moments_behind(subject), path)
+
+
+def _moments_behind(subject: Any) -> MomentMap | None:
+    from pmo2sdp.commands.inspect import Inspection, moments_of
+    from pmo2sdp.commands.relax import Relaxation, compiled_of
+
+    if isinstance(subject, Relaxation):
+        return compiled_of(subject).moments
+    return moments_of(subject) if isinstance(subject, Inspection) else None

@@ -1,0 +1,89 @@
+"""`relax`: one named relaxation, to be written for an external solver."""
+
+from __future__ import annotations
+
+import shlex
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pmo2sdp.backends.files import formats
+from pmo2sdp.commands.arguments import checked_options
+from pmo2sdp.files import FilePath, require_writable, write_files
+from pmo2sdp.frontend import manifest
+from pmo2sdp.frontend.relaxation import Compiled, build
+from pmo2sdp.log import log
+from pmo2sdp.model.problem import Problem
+from pmo2sdp.model.result import REPORT_VERSION, describe_relaxation
+from pmo2sdp.readers import form_of
+
+
+class Relaxation:
+    """A relaxation with its program fully built. `relax` makes one."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self._compiled = compiled
+
+    def report(self) -> dict[str, Any]:
+        """The report's `relaxation`: order, sparsity, blocks, moments and cliques."""
+        return dict(self._compiled.moments.summary)
+
+    def write(self, path: FilePath) -> dict[str, Any]:
+        """Write the program as `.dat-s` or `.cbf`, and its manifest beside it. Returns the report of `compile`."""
+        began = time.perf_counter()
+        target, form, problem = Path(path), formats.format_of(path), self._compiled.moments.rewritten.original
+        require_writable(target)
+        log.info("writing %s", target)
+        exported, layout = formats.export(self._compiled.decomposed.program, form)
+        negated = problem.bound_sign < 0
+        meaning = "the margin of the requirements" if problem.objective is None else "the bound"
+        meaning = f"the negative of {meaning}" if negated else meaning
+        comments = [
+            f"pmo2sdp program, version {manifest.VERSION}; its optimum is {meaning}",
+            *filter(None, [problem.title]),
+        ]
+        beside = manifest.path_beside(target)
+        write_files(
+            {
+                beside: [manifest.dumps(self._compiled.moments, exported, layout)],
+                target: formats.text_of(exported, form, comments),
+            }
+        )
+        name, solution = shlex.quote(str(target)), shlex.quote(str(target.with_suffix(".sol")))
+        solve = f"csdp {name} {solution}" if form == "sdpa" else f"mosek {name} -itro {solution}"
+        return {
+            "relaxation": self.report(),
+            "program": str(target),
+            "manifest": str(beside),
+            "negated": negated,
+            "next": [solve, f"pmo2sdp analyze {name} {solution}"],
+            "seconds": {"compile": self._compiled.seconds, "write": time.perf_counter() - began},
+            "warnings": problem.warnings,
+            "message": f"The solver's optimum is {meaning}; analyze reports your own value.",
+            "version": REPORT_VERSION,
+        }
+
+    def __repr__(self) -> str:
+        return f"Relaxation({describe_relaxation(self._compiled.moments.summary)})"
+
+
+def relax(
+    problem: Problem | FilePath,
+    *,
+    order: int | Sequence[int] | None = None,
+    sparsity: str | Sequence[str] | None = None,
+    sparse_order: int | None = None,
+    merge: float | None = None,
+    multiplier: int | None = None,
+    scalarize: bool = False,
+    condition: bool = False,
+    cliques: Sequence[Sequence[Any]] | None = None,
+) -> Relaxation:
+    """Build the relaxation that the keywords name. They are the flags of `compile`; docs/reference.md lists them."""
+    options = checked_options(order, sparsity, sparse_order, merge, multiplier, scalarize, condition, cliques)
+    return Relaxation(build(form_of(problem), options))
+
+
+def compiled_of(relaxation: Relaxation) -> Compiled:
+    return relaxation._compiled

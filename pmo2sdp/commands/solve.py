@@ -1,0 +1,99 @@
+"""`solve`: one named relaxation, or the automatic strategy, under a time limit."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.commands.arguments import checked_options, checked_settings
+from pmo2sdp.commands.outputs import Outputs, conclude
+from pmo2sdp.deadline import POLL_SECONDS, Deadline
+from pmo2sdp.errors import Error
+from pmo2sdp.files import FilePath
+from pmo2sdp.model.options import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE
+from pmo2sdp.model.problem import Problem
+from pmo2sdp.model.result import Result
+from pmo2sdp.questions import question_of
+from pmo2sdp.readers import form_of
+from pmo2sdp.strategy import tuning
+from pmo2sdp.strategy.loop import answer, answer_with_one_relaxation, look_further
+
+_GRACE = 0.5  # seconds that the work gets to notice that time is up
+_NEARLY_OUT = 0.1  # of the time limit: with less left, the limit is what ended the work
+
+
+def solve(
+    problem: Problem | FilePath,
+    *,
+    order: int | Sequence[int] | None = None,
+    sparsity: str | Sequence[str] | None = None,
+    sparse_order: int | None = None,
+    merge: float | None = None,
+    multiplier: int | None = None,
+    scalarize: bool = False,
+    condition: bool = False,
+    cliques: Sequence[Sequence[Any]] | None = None,
+    solver: str = "auto",
+    tol: float = DEFAULT_TOLERANCE,
+    time_limit: float | None = None,
+    certificate: FilePath | None = None,
+    plot: FilePath | None = None,
+) -> Result:
+    """With `order`, `sparsity` or `cliques`, solve that one relaxation; otherwise search for the answer."""
+    options = checked_options(order, sparsity, sparse_order, merge, multiplier, scalarize, condition, cliques)
+    settings = replace(checked_settings(solver, tol, time_limit), precise=certificate is not None)
+    outputs = Outputs.checked(certificate, plot, *([problem] if isinstance(problem, str | os.PathLike) else []))
+    limit = settings.time_limit or (None if options.names_a_relaxation else DEFAULT_TIME_LIMIT)
+    deadline = Deadline(limit)
+    question = question_of(form_of(problem), settings.tol)
+    progress = question.progress
+
+    def work() -> None:
+        searching = deadline.share(tuning.SHARE_BEFORE_CERTIFICATE) if certificate else deadline
+        (answer_with_one_relaxation if options.names_a_relaxation else answer)(question, options, settings, searching)
+        look_further(question, deadline)
+
+    began = time.perf_counter()
+    _run_until(work, deadline)
+    progress.seconds["solve"] += max(0, time.perf_counter() - began - sum(progress.seconds.values()))  # if cut short
+    if deadline.interrupted:
+        progress.ending = "Interrupted: this is the best answer so far."
+    elif deadline.remaining() < _NEARLY_OUT * (limit or 0) and not question.is_settled:
+        progress.ending = f"The time limit of {limit:g} s ended the work; a longer --time-limit may give more."
+    return conclude(question, settings, outputs, deadline)
+
+
+def _run_until(work: Callable[[], None], deadline: Deadline) -> None:
+    """Work in a thread, so that neither the time limit nor Ctrl-C waits for a solver's native code.
+
+    A thread that we leave behind ends at its next look at the deadline.
+    """
+    errors: list[BaseException] = []
+    done = threading.Event()
+
+    def guarded() -> None:
+        try:
+            with np.errstate(all="ignore"):
+                work()
+        except MemoryError:
+            errors.append(Error("the memory ran out; use more --sparsity or a lower --order"))
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            done.set()
+
+    threading.Thread(target=guarded, name="pmo2sdp", daemon=True).start()
+    try:
+        while not done.wait(POLL_SECONDS) and not deadline.passed():
+            pass
+    except KeyboardInterrupt:
+        deadline.interrupt()
+    done.wait(_GRACE)
+    if errors:
+        raise errors[0]

@@ -1,0 +1,97 @@
+"""Opens a certificate, has the checker check it, and compares its problem with the user's."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from pmo2sdp.checker import exact, proof
+from pmo2sdp.errors import Error, excerpt, located
+from pmo2sdp.files import FilePath, read_record
+from pmo2sdp.rounding import safe_float, safe_text
+
+if TYPE_CHECKING:
+    from pmo2sdp.model.problem import Problem
+
+_VERSION = 1
+_DIGITS = 12  # of a bound in the message
+_DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError, StopIteration)
+
+
+@dataclass(frozen=True)
+class Verification:
+    valid: bool
+    message: str
+    claim: str | None = None
+    bound: float | None = None
+    exact_bound: str | None = None
+
+    def report(self) -> dict[str, Any]:
+        return {**vars(self), "version": 1}
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def __repr__(self) -> str:
+        return f"{'valid' if self.valid else 'INVALID'}: {self.message}"
+
+
+def verify(certificate: FilePath, problem: Problem | FilePath | None = None) -> Verification:
+    """Check a certificate in exact arithmetic and, given a problem, that it is about that problem."""
+    expected = None
+    if problem is not None:
+        from pmo2sdp.model.codec import encode_form
+        from pmo2sdp.readers import form_of
+
+        expected = encode_form(form_of(problem))
+    with located(certificate):
+        record = read_record(certificate, "certificate", _VERSION)
+        try:
+            for part in _differences(record["problem"], expected) if expected else ():
+                return Verification(False, f"The certificate is about another problem: its {part} differs.")
+            proof.check(record)
+            return _accepted(record)
+        except proof.Invalid as error:
+            return Verification(False, f"The certificate proves nothing: {error}.")
+        except _DAMAGE as error:
+            raise Error(f"the certificate is damaged ({type(error).__name__}: {excerpt(error)})") from None
+
+
+def _accepted(record: dict[str, Any]) -> Verification:
+    problem, claim, bound = record["problem"], record["claim"], Fraction(record["bound"])
+    if claim == "infeasible":
+        return Verification(True, "No point is feasible.", claim)
+    # A minimum is bounded from below by a proof, and from above by parameters that work.
+    side = -1 if (problem["sense"] == "min") == (claim == "bound") else 1
+    limit = f"at {'least' if side < 0 else 'most'} {safe_text(bound, side, _DIGITS)}"
+    if claim == "bound":
+        message = f"The objective is {limit} at every feasible point."
+    else:
+        whose = " for the certificate's parameters" if problem["parameters"] else ""
+        gain = "" if problem["objective"] is None else f", which make the objective {limit}"
+        message = f"The requirements hold at every feasible point{whose}{gain}."
+    rounded = safe_float(bound, side)
+    return Verification(True, message, claim, rounded if math.isfinite(rounded) else None, record["bound"])
+
+
+def _differences(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
+    """The order and the scale of constraints do not matter."""
+
+    def parts(problem: dict[str, Any]) -> dict[str, Any]:
+        parsed = proof.statement(problem)
+
+        def zeros(key: str) -> set[frozenset[Any]]:
+            return {frozenset(exact.direction(exact.scalar(exact.scale(s, p))) for s in (1, -1)) for p in parsed[key]}
+
+        is_matrix = parsed["objective"] is not None and parsed["objective"][0] > 1
+        return {
+            "objective": (parsed["objective"], parsed["sign"], is_matrix and parsed["wants_largest"]),
+            "subject_to": (set(map(exact.direction, parsed["inequalities"])), zeros("equalities")),
+            "require": (set(map(exact.direction, parsed["requirements"])), zeros("parameter_equalities")),
+            "list of parameters": set(problem["parameters"]),
+        }
+
+    ours = parts(second)
+    return [name for name, part in parts(first).items() if part != ours[name]]

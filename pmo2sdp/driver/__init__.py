@@ -1,1 +1,0 @@
-"""The pipeline, the automatic strategy and batches."""

@@ -1,0 +1,88 @@
+"""The cliques, and the degrees of each block's monomial basis: the Moment-SOS hierarchy of the paper's Section 2.4."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmo2sdp.algebra.chordal import Clique
+from pmo2sdp.errors import Error
+from pmo2sdp.frontend.cliques import CliqueIndex, variables_of_matrices
+from pmo2sdp.frontend.rewrites.products import with_balls
+from pmo2sdp.frontend.sparsity import correlative
+from pmo2sdp.frontend.sparsity.objective import row_cliques
+from pmo2sdp.frontend.structure import BlockStructure, Cell
+from pmo2sdp.model.form import Form, Rewritten
+from pmo2sdp.model.moment_map import Goal
+from pmo2sdp.model.options import Options
+
+
+def least_order(form: Form, multiplier: int = 0) -> int:
+    target = max(max(form.degrees(matrix), default=0) for matrix in form.targets)
+    return max(1, (target + 1) // 2 + multiplier, *((matrix.degree + 1) // 2 for matrix in form.constraints))
+
+
+def block_structure(rewritten: Rewritten, options: Options) -> BlockStructure:
+    form = rewritten.form
+    kinds = _kinds(form, options)
+    least = least_order(form, options.multiplier)
+    order = least if options.order is None else options.order
+    if order < least:
+        raise Error(f"--order {order} is below the least order of this problem, which is {least}")
+    goal = Goal(form, options.multiplier)
+    # With term-chordal, merging is for the cliques of nodes.
+    merge = None if "term-chordal" in kinds else options.merge
+    cliques = [list(range(len(form.variables)))]
+    if options.cliques is not None:
+        cliques = correlative.named_cliques(goal, options.cliques, rewritten.original.variables)
+    elif "correlative" in kinds:
+        cliques = correlative.variable_cliques(goal, merge, 2 * order - 1 if options.share_constraints else np.inf)
+    orders = list(options.clique_orders or [order] * len(cliques))
+    if len(orders) != len(cliques):
+        raise Error(f"order: there are {len(cliques)} cliques but {len(orders)} orders")
+    if (options.cliques is not None or options.clique_orders) and not options.share_constraints:
+        correlative.require_cover(goal, cliques, orders)
+    if options.condition and len(cliques) > 1 and (balled := with_balls(rewritten, cliques)) is not rewritten:
+        rewritten, goal = balled, Goal(balled.form, options.multiplier)
+    rows = row_cliques(goal, "objective" in kinds, merge)
+    homogeneous = "none" not in kinds and _has_homogeneous_basis(goal, max(orders) == least)
+    cells = _cells(goal, cliques, orders, rows, homogeneous, options.share_constraints)
+    return BlockStructure(rewritten, options, kinds, goal, cliques, orders, [clique for _, clique in rows], cells)
+
+
+def _kinds(form: Form, options: Options) -> frozenset[str]:
+    kinds = options.sparsity or frozenset()
+    if "newton" in kinds and form.is_constrained:
+        raise Error(
+            "the sparsity 'newton' is only valid without constraints, since their terms can cancel monomials outside "
+            "the Newton polytope; --scalarize and the other eigenvalue add a constraint too. Try 'sign' or 'term-block'"
+        )
+    return kinds | {"sign", *([] if form.is_constrained else ["newton"])} if options.lossless else kinds
+
+
+def _has_homogeneous_basis(goal: Goal, at_least_order: bool) -> bool:
+    """A minimisation never has one: F - bound * I is not homogeneous."""
+    form = goal.form
+    even = all(matrix.degree % 2 == 0 for matrix in form.inequalities)
+    return form.only_directions_matter and even and (at_least_order or not form.is_constrained)
+
+
+def _cells(
+    goal: Goal, cliques: list[Clique], orders: list[int], rows: list[tuple[int, Clique]], homogeneous: bool, share: bool
+) -> list[Cell]:
+    halves = ((goal.weights.degrees + 1) // 2).tolist()
+    homes = [(0, clique, order) for clique, order in zip(cliques, orders, strict=True)]
+    index = CliqueIndex(cliques)
+    used = variables_of_matrices(goal.weights) if len(cliques) > 1 else [set()] * len(halves)
+    for weight in range(1, len(halves)):
+        able = [k for k in index.holding(used[weight]) if orders[k] > halves[weight]]
+        if able and not share:
+            able = [max(able, key=lambda k: (orders[k], -len(cliques[k])))]
+        homes += [(weight, cliques[k], orders[k]) for k in able] or [(weight, [], halves[weight])]
+    exact = [max(goal.form.degrees(target), default=0) // 2 + goal.multiplier_power for target in goal.form.targets]
+    cells = [Cell(0, [], 0, 0, clique) for target, clique in rows if goal.is_plain[target]]
+    for weight, variables, order in homes:
+        for target, clique in rows:
+            high = (exact[target] if homogeneous else order) - halves[weight]
+            if not goal.is_plain[target] and high >= 0 and (variables or not homogeneous or not high):
+                cells.append(Cell(weight, variables, high if homogeneous else 0, high, clique))
+    return cells

@@ -1,0 +1,45 @@
+"""Rewrites that keep the answer and make the relaxation tighter and kinder to solvers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from pmo2sdp.algebra.matrix import PolyMatrix
+from pmo2sdp.algebra.polynomial import Rational
+from pmo2sdp.frontend.rewrites.elimination import eliminated
+from pmo2sdp.frontend.rewrites.products import with_bound_products
+from pmo2sdp.frontend.rewrites.rescaling import rescaled, spans_of
+from pmo2sdp.frontend.rewrites.tidying import normalised, tidied
+from pmo2sdp.model.form import Rewritten
+from pmo2sdp.model.frame import Frame
+
+
+def condition(
+    rewritten: Rewritten,
+    hint: dict[str, float] | None = None,
+    cutoff: Rational | None = None,
+    frame: Frame | None = None,
+) -> Rewritten:
+    """`cutoff` is above the optimum. A `frame`, or else `hint`, a good point, sets the scale where a box does not."""
+    keeps_origin = rewritten.form.only_directions_matter
+    rewritten = rewritten.then(tidied(rewritten.form))
+    names = rewritten.form.variables
+    spans = dict(zip(names, zip(frame.centre, frame.radius, strict=True), strict=True)) if frame else {}
+    if keeps_origin and frame is None:
+        return rewritten
+    if keeps_origin:
+        rewritten = rescaled(rewritten, {name: (0, radius) for name, (_, radius) in spans.items()})
+    else:
+        rewritten = eliminated(_bounded(rewritten, cutoff))
+        rewritten = with_bound_products(rescaled(rewritten, spans_of(rewritten, hint or {}, spans)))
+    form = tidied(rewritten.form)
+    inequalities = tuple(map(normalised, form.inequalities))
+    equalities = tuple(normalised(PolyMatrix.scalar(equality))[0, 0] for equality in form.equalities)
+    return rewritten.then(replace(form, inequalities=inequalities, equalities=equalities))
+
+
+def _bounded(rewritten: Rewritten, cutoff: Rational | None) -> Rewritten:
+    form = rewritten.form
+    cutoff = cutoff if form.has_scalar_objective else None
+    bounds = form.bounds(exact=True, cutoff=cutoff)
+    return replace(rewritten.then(form, *bounds.steps), box=bounds.box, cutoff=cutoff)

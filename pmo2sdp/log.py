@@ -1,0 +1,5 @@
+"""Where progress goes."""
+
+import logging
+
+log = logging.getLogger("pmo2sdp")

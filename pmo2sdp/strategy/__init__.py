@@ -1,0 +1,1 @@
+"""Which relaxation to solve next, and how far to solve it."""

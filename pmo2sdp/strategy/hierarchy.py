@@ -1,0 +1,135 @@
+"""The relaxations that the strategy can choose from, and the moves between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from pmo2sdp.frontend.bases import block_structure, least_order
+from pmo2sdp.frontend.rewrites import restructure
+from pmo2sdp.frontend.rewrites.constraint_sparsity import pattern_cliques
+from pmo2sdp.frontend.rewrites.products import with_linear_products
+from pmo2sdp.frontend.sparsity.correlative import variable_cliques
+from pmo2sdp.frontend.structure import BlockStructure
+from pmo2sdp.model.form import Rewritten
+from pmo2sdp.model.moment_map import Goal
+from pmo2sdp.model.options import Options
+from pmo2sdp.questions.question import Question
+from pmo2sdp.strategy import tuning
+
+# How much of the term sparsity is used, from all to none.
+CHORDAL, BLOCK, SECOND_BLOCK, SIGNS = range(4)
+# How the variables and rows are grouped, from the finest to one clique.
+SPLIT, CLIQUES, MERGED, WHOLE = range(4)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    order: int  # before the multiplier's share
+    terms: int
+    grouping: int
+    multiplier: int = 0
+    products: bool = False
+    scalarize: bool = False
+    frame: int = 0  # which of the conditioned problems it relaxes
+    cliques: tuple[tuple[str, ...], ...] | None = None  # with `clique_orders`, for higher orders in some only
+    clique_orders: tuple[int, ...] | None = None
+
+    def is_within(self, other: Candidate) -> bool:
+        """Whether the other's bound is at least as good, as far as theory or experience says."""
+        mine = (self.order, self.terms, self.grouping, self.multiplier, self.products)
+        theirs = (other.order, other.terms, other.grouping, other.multiplier, other.products)
+        is_alike = (self.frame, self.scalarize) == (other.frame, other.scalarize) and other.clique_orders in (
+            None,
+            self.clique_orders,
+        )
+        return is_alike and all(a <= b for a, b in zip(mine, theirs, strict=True))
+
+
+Move = tuple[str, Candidate]  # its name, and where it leads
+
+
+class Hierarchy:
+    """The candidates for one conditioned problem."""
+
+    def __init__(self, question: Question, base: Rewritten, chosen: Options) -> None:
+        self.needs_accuracy, self._may_scalarize = question.needs_accuracy(base.form), question.may_scalarize
+        self.base, self.form, self.chosen = base, base.form, chosen
+        self.least_order = least_order(self.form)
+        self.has_matrix = any(target.size > 1 for target in self.form.targets)
+
+    @cached_property
+    def _with_products(self) -> Rewritten:
+        has_linear = any(matrix.size == matrix.degree == 1 for matrix in self.base.original.inequalities)
+        return with_linear_products(self.base, tuning.MOST_PRODUCTS) if has_linear else self.base
+
+    @cached_property
+    def _has_sparse_targets(self) -> bool:
+        return any(len(pattern_cliques(target)) > 1 for target in self.form.targets)
+
+    @cached_property
+    def _scalarizing_can_help(self) -> bool:
+        is_candidate = self.has_matrix and self.form.is_constrained and self._may_scalarize
+        return is_candidate and len(variable_cliques(Goal(self.form), None)) > 1
+
+    def first(self) -> list[Candidate]:
+        """Inequalities of high degree may be left out: that is a relaxation too, and often a tight one."""
+        lowest = least_order(replace(self.form, inequalities=()))
+        start = Candidate(self.least_order, BLOCK, CLIQUES, self.chosen.multiplier, scalarize=self.chosen.scalarize)
+        found = [start]
+        if any(len(pattern_cliques(matrix)) > 1 for matrix in self.form.inequalities):
+            found.append(replace(start, grouping=SPLIT))
+        if lowest < self.least_order and any(0 < matrix.degree <= 2 * lowest for matrix in self.form.constraints):
+            found.append(replace(start, order=lowest, terms=SIGNS))
+        return found
+
+    def after(self, last: Candidate) -> list[Move]:
+        found: list[Move] = []
+        if last.clique_orders:
+            return found
+        if last.terms < SIGNS:
+            found += [("terms", replace(last, terms=last.terms + 1)), ("terms", replace(last, terms=SIGNS))]
+        # At order 1 with a scalar objective, cliques lose nothing: the moment matrix has a PSD completion.
+        if last.grouping < WHOLE and (last.order > 1 or self.has_matrix or last.grouping == SPLIT):
+            found.append(("grouping", replace(last, grouping=last.grouping + 1)))
+        if not last.products and self._with_products is not self.base:
+            found.append(("products", replace(last, products=True)))
+        higher = replace(last, terms=min(last.terms, BLOCK))
+        # Without constraints a higher order gains nothing, and only a multiplier can.
+        if self.form.is_constrained and last.order < self.least_order + tuning.MORE_ORDERS:
+            found += [
+                ("order", replace(higher, order=last.order + 1, products=kept)) for kept in {False, last.products}
+            ]
+        if not self.form.float_bounds.complete and last.multiplier < self.chosen.multiplier + tuning.MOST_MULTIPLIER:
+            found.append(("multiplier", replace(higher, multiplier=last.multiplier + 1)))
+        # With a matrix objective, cliques need not converge at any order; scalarized they do.
+        if last.grouping < WHOLE and last.terms == SIGNS and self._scalarizing_can_help:
+            found.append(("scalarize", replace(last, scalarize=True)))
+        return found
+
+    def structure(self, candidate: Candidate) -> BlockStructure:
+        kinds = {"correlative"} if candidate.grouping < WHOLE else set()
+        kinds |= {"objective"} if candidate.grouping < WHOLE and self._has_sparse_targets else set()
+        kinds |= {"constraint"} if candidate.grouping == SPLIT else set()
+        kinds |= {CHORDAL: {"term-chordal"}, SIGNS: set()}.get(candidate.terms, {"term-block"})
+        clique_merging = tuning.CLIQUE_MERGING if candidate.grouping == MERGED else None
+        options = Options(
+            sparsity=frozenset(kinds),
+            sparse_order=2 if candidate.terms == SECOND_BLOCK else 1,
+            merge=tuning.NODE_MERGING if candidate.terms == CHORDAL else clique_merging,
+            multiplier=candidate.multiplier,
+            scalarize=candidate.scalarize,
+            condition=True,
+            cliques=candidate.cliques,
+            clique_orders=candidate.clique_orders,
+            lossless=True,
+            share_constraints=True,
+        )
+        rewritten = self._with_products if candidate.products else self.base
+        if candidate.order < self.least_order:
+            form = rewritten.form
+            inequalities = tuple(matrix for matrix in form.inequalities if matrix.degree <= 2 * candidate.order)
+            rewritten = rewritten.then(replace(form, inequalities=inequalities))
+        rewritten = restructure(rewritten, options)
+        order = max(candidate.order + candidate.multiplier, least_order(rewritten.form, candidate.multiplier))
+        return block_structure(rewritten, replace(options, order=order))

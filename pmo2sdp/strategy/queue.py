@@ -1,0 +1,149 @@
+"""Candidates in order of predicted cost, with penalties on the moves that have not paid so far."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import count
+
+import numpy as np
+
+from pmo2sdp.backends.solvers.choice import least_cost
+from pmo2sdp.backends.solvers.solver import Cost, Task
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.errors import TooLarge
+from pmo2sdp.frontend.plan import plan, solved_sizes
+from pmo2sdp.frontend.structure import COUNTLESS, BlockStructure, entry_count
+from pmo2sdp.model.form import Rewritten
+from pmo2sdp.model.moment_map import MomentMap
+from pmo2sdp.strategy import tuning
+from pmo2sdp.strategy.hierarchy import BLOCK, CHORDAL, SIGNS, Candidate, Hierarchy, Move
+
+
+@dataclass(order=True)
+class Entry:
+    priority: float
+    serial: int
+    candidate: Candidate = field(compare=False)
+    move: str = field(compare=False)
+    penalty: float = field(compare=False)  # inherited from the steps that led here
+    seconds: float = field(default=0.0, compare=False)  # until it is planned, only a floor
+    structure: BlockStructure | None = field(default=None, compare=False)
+    planned: MomentMap | None = field(default=None, compare=False)
+
+
+class CandidateQueue:
+    """An entry is looked at more closely only when it comes to the top, so costly ones are never planned."""
+
+    def __init__(self, hierarchy: Hierarchy, deadline: Deadline) -> None:
+        self.deadline = deadline
+        self.hierarchies: list[Hierarchy] = []  # one for each frame
+        self.given_up: set[int] = set()  # frames
+        self.solved: list[Candidate] = []
+        self._penalties: dict[tuple[int, str], float] = {}  # by frame and move
+        self._heap: list[Entry] = []
+        self._offered: set[Candidate] = set()
+        self._shapes: set[object] = set()
+        self._serials = count()
+        self.add_frame(hierarchy, 1.0)
+
+    def add_frame(self, hierarchy: Hierarchy, penalty: float) -> None:
+        """Unless it is much like one that we have."""
+        frame = len(self.hierarchies)
+        if frame < tuning.MOST_FRAMES and not any(_are_alike(hierarchy.base, old.base) for old in self.hierarchies):
+            self.hierarchies.append(hierarchy)
+            self.offer((("first", replace(first, frame=frame)) for first in hierarchy.first()), penalty)
+
+    def after(self, candidate: Candidate) -> list[Move]:
+        return self.hierarchies[candidate.frame].after(candidate)
+
+    def offer(self, moves: Iterable[Move], penalty: float) -> None:
+        for move, candidate in moves:
+            if candidate not in self._offered:
+                self._offered.add(candidate)
+                self._push(Entry(0.0, next(self._serials), candidate, move, penalty))
+
+    def penalise(self, entry: Entry, factor: float) -> None:
+        """Every candidate in its frame that comes by its move."""
+        self._penalties[entry.candidate.frame, entry.move] = factor * self._move_penalty(entry)
+
+    def pop(self) -> tuple[Entry, MomentMap] | None:
+        while self._heap and not self.deadline.passed():
+            entry = heapq.heappop(self._heap)
+            candidate = entry.candidate
+            if candidate.frame in self.given_up:
+                continue
+            if entry.priority < self._priority(entry):
+                self._push(entry)
+            elif any(candidate.is_within(other) for other in self.solved):
+                self.offer(self.after(candidate), entry.penalty)
+            elif entry.planned is None:
+                with suppress(TooLarge):
+                    self._plan(entry, entry.structure) if entry.structure else self._size(entry)
+            elif (shape := _shape(candidate, entry.planned)) in self._shapes:
+                self.offer(self.after(candidate), entry.penalty)
+            elif entry.seconds <= tuning.MOST_OVERRUN * self.deadline.remaining() or not self._shapes:
+                self._shapes.add(shape)
+                return entry, entry.planned
+        return None
+
+    def _move_penalty(self, entry: Entry) -> float:
+        return self._penalties.get((entry.candidate.frame, entry.move), tuning.FIRST_PENALTIES.get(entry.move, 1.0))
+
+    def _priority(self, entry: Entry) -> float:
+        return (entry.seconds + tuning.STEP_OVERHEAD) * entry.penalty * self._move_penalty(entry)
+
+    def _push(self, entry: Entry) -> None:
+        entry.priority = self._priority(entry)
+        heapq.heappush(self._heap, entry)
+
+    def _size(self, entry: Entry) -> None:
+        """The first look: what planning it would take."""
+        entry.structure = self.hierarchies[entry.candidate.frame].structure(entry.candidate)
+        entry.seconds = tuning.PLANNING_SECONDS * min(entry.structure.entries(), COUNTLESS)
+        if entry.seconds <= self.deadline.remaining():
+            self._push(entry)
+
+    def _plan(self, entry: Entry, structure: BlockStructure) -> None:
+        """The second look: what solving it would take, and whether more or less term sparsity would serve better."""
+        candidate, remaining = entry.candidate, self.deadline.remaining()
+
+        def offer_with(terms: int) -> None:
+            self.offer([(entry.move, replace(candidate, terms=terms))], entry.penalty)
+
+        unsplit = self._cost(structure.sizes(), structure.entries())
+        can_go_unsplit = candidate.terms < SIGNS and unsplit.fits
+        if can_go_unsplit and (unsplit.seconds < tuning.CHEAP or max(structure.orders) == 1):
+            offer_with(SIGNS)
+            if unsplit.seconds < min(tuning.EXPENSIVE, remaining):
+                return
+        entry.planned = planned = plan(structure)
+        cost = self._cost(solved_sizes(planned.blocks, planned.pieces), entry_count(structure, planned.blocks))
+        is_expensive = cost.seconds > min(tuning.EXPENSIVE, tuning.EXPENSIVE_SHARE * self.deadline.remaining())
+        if candidate.terms == BLOCK and (is_expensive or not cost.fits):
+            offer_with(CHORDAL)
+        if can_go_unsplit and unsplit.seconds < tuning.WORTHWHILE_SAVING * cost.seconds:
+            offer_with(SIGNS)
+        elif cost.fits:
+            entry.seconds = cost.seconds
+            self._push(entry)
+
+    def _cost(self, sizes: Iterable[int], entries: int) -> Cost:
+        return least_cost(Task(np.array(sizes), entries, self.hierarchies[0].needs_accuracy))
+
+
+def _are_alike(one: Rewritten, other: Rewritten) -> bool:
+    for name in one.scaling.keys() | other.scaling.keys():
+        (a, a_scale), (b, b_scale) = (rewritten.scaling.get(name, (0, 1)) for rewritten in (one, other))
+        if max(a_scale, b_scale, a - b, b - a) > tuning.ALIKE_FRAMES * min(a_scale, b_scale):
+            return False
+    return bool(one.factors) == bool(other.factors)
+
+
+def _shape(candidate: Candidate, planned: MomentMap) -> object:
+    """Different choices often give the same program."""
+    blocks = planned.blocks
+    sizes = sorted(zip(blocks.weight.tolist(), blocks.sizes.tolist(), strict=True))
+    return candidate.frame, candidate.multiplier, tuple(planned.orders), len(planned.multiples.row), tuple(sizes)

@@ -1,0 +1,77 @@
+"""The numbers that steer the strategy. None can make a claim false: a bad one costs time, or leaves a gap open."""
+
+# Shares of the time that is left
+FIRST_SEARCH_SHARE = 0.15  # for a first point, before any relaxation
+FIRST_STEP_SHARE = 0.85  # a first bound matters most
+STEP_SHARE = 0.6  # one stubborn solve must not take the time of all that could follow
+SOLVING_SHARE = 0.92  # of a step; the rest is for finding points
+FRAMES_SHARE = 0.3  # for the searches that suggest other frames
+SHARE_BEFORE_CERTIFICATE = 0.7  # rounding and checking need the rest
+
+# Random starts
+STARTS_PER_STEP = 8  # after a step that settles nothing
+STARTS_SECONDS = 0.02  # that they always get
+STARTS_STEP_SHARE = 0.2  # and this much of the step's own time
+CHECKING_STARTS = 6  # against a claim that is not proved everywhere
+CHECKING_SECONDS = 1.0
+LAST_STARTS = 100  # when no relaxation is left
+LAST_SECONDS = 5.0
+LAST_SHARE = 0.5
+
+# The hierarchy
+MORE_ORDERS = 6  # above the least; solvers lose their accuracy beyond
+MOST_MULTIPLIER = 3  # the paper's examples need no more
+MOST_PRODUCTS = 600  # of linear constraints, each of which is a block
+NODE_MERGING = 1.3  # the exponent for the cliques of the chordal closure, within the range that the paper uses
+CLIQUE_MERGING = 1.0  # for cliques of variables: wherever the union is smaller than the two together
+MANY_CLIQUES = 12  # from here, raising the order in some cliques can save much
+FAR_FROM_FLAT = 0.3  # of the furthest clique: those beyond this get the higher order
+MOST_RAISED = 0.4  # of the cliques; with more, raising all costs about the same
+
+# The queue
+PLANNING_SECONDS = 2e-7  # for each entry before any block is split
+STEP_OVERHEAD = 0.05  # seconds that any step takes
+CHEAP = 0.25  # seconds, below which a weaker relaxation saves nothing worth having
+EXPENSIVE = 10.0  # seconds, from which the weak chordal closure is worth a try first
+EXPENSIVE_SHARE = 0.25  # or this much of the time left
+WORTHWHILE_SAVING = 1.5  # term sparsity must be this much cheaper than the sign blocks, which lose nothing
+MOST_OVERRUN = 3  # predictions are rough, so a step may start that is predicted to take this many times the time left
+
+# Penalties, which multiply a candidate's predicted time
+FIRST_PENALTIES = {"grouping": 2.0, "scalarize": 2.0, "multiplier": 1.5}  # these moves pay less often than the others
+REAL_GAIN = 0.05  # of the gap: a step that closes less counts against its move
+MOVE_PENALTY = 3.0  # for a move without real gain
+ORDER_PENALTY = 1.5  # less for the order, the one move that converges
+SUCCESSOR_PENALTY = 1.5  # for all that follows from such a step
+FRAME_PENALTY = 2.0  # for a new frame while the solver has no trouble in the old one
+
+# Frames
+MOST_FRAMES = 6  # each repeats the whole hierarchy
+ALIKE_FRAMES = 4  # their units differ by less than this factor, and their origins by fewer units
+QUICK_STEP = 1.0  # predicted seconds; such a step is repeated in other frames, for a proof beyond its region
+REPEATS_SECONDS = 5.0
+MOST_REPEATED_ENTRIES = 100_000  # a shift of the origin can destroy the sparsity that made the step quick
+
+# When a solution is accurate, in shares of the tolerance
+ACCURATE = 0.7  # an interior-point method has only one more form to try
+ACCURATE_FIRST_ORDER = 0.2  # a first-order method can simply go on
+ACCURATE_TIGHTENED = 2.0  # the tightening itself moves the value
+UNTROUBLED = 1.0  # an interior-point solution within this gives no reason to try another frame
+UNTROUBLED_FIRST_ORDER = 1e3  # a first-order one was most often stopped early on purpose
+LEAST_SIZE = 0.3  # of the objective's scale: what the tolerance is relative to near a value of 0
+
+# Running solvers
+STALLED_SECONDS = 30.0  # the least time that a solver gets to halve its error
+RESIDUAL_WEIGHT = 1e9  # while there is no bound, the residuals show progress in its place
+FEASIBILITY_SECONDS = 5.0  # for a solve without the objective
+TIGHTENING_SECONDS = 0.5  # for all the tightened solves of a relaxation, which often have no solution
+TIGHTENING_MULTIPLE = 3  # and this many times the first solve
+TIGHTENING_SHARE = 0.5  # but no more of the time left, which the search for a counterexample needs
+TIGHTENED_ATTEMPTS = 2
+
+# Certificates
+CERTIFICATE_ROOMS = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)  # of the objective's coefficients; more room weakens the bound
+ROOM_FOR_DIGITS = 5e-14  # of the Gram matrices: a little more than rounding their factors to 48 bits costs
+ROOM_KEPT = 0.1  # a solution whose error is above this share of the room is not worth rounding
+ROUNDED_SOLUTIONS = 3  # for each room
+ROUNDING_SECONDS = 120.0  # for a first-order method, which may never get accurate enough

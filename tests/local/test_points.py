@@ -1,0 +1,76 @@
+"""Local refinement, and the test of a point."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy
+from helpers import assert_checked_points, paper
+
+import pmo2sdp as pmo
+from pmo2sdp.algebra.definite import is_psd
+from pmo2sdp.deadline import Deadline
+from pmo2sdp.local import refine
+from pmo2sdp.local.points import PointSet
+
+
+@pytest.mark.parametrize("method", [refine._sequential_quadratic, refine._augmented_lagrangian])
+def test_each_local_method_handles_a_matrix_constraint(method):
+    points = PointSet(pmo.Problem(maximize="x + y", subject_to=[[["1 + x", "y"], ["y", "1 - x"]]])._form, 1e-5)
+    smooth = points.smooth
+    found = refine.restored(smooth, method(smooth, smooth.coordinates(np.array([0.1, -0.5])), Deadline()))
+    assert points.check(smooth.point(found)).value == pytest.approx(-(2**0.5), abs=1e-6)
+
+
+def test_derivatives_match_differences():
+    smooth = PointSet(pmo.load(paper("term5"))._form, 1e-5).smooth
+    at, step = np.random.default_rng(0).uniform(-0.5, 0.5, 5), 1e-6 * np.eye(5)
+    terms, units = smooth.inequalities, smooth.inequality_units
+    row, column, value = smooth.jacobian(terms, units, at)
+    jacobian = np.bincount(row * 5 + column, value, 20).reshape(4, 5)
+    for k, h in enumerate(step):
+        slope = (smooth.smallest_eigenvalue(at + h)[0] - smooth.smallest_eigenvalue(at - h)[0]) / 2e-6
+        assert smooth.smallest_eigenvalue(at)[1][k] == pytest.approx(slope, abs=1e-7)
+        slopes = (smooth.spectra(terms, units, at + h)[0] - smooth.spectra(terms, units, at - h)[0]) / 2e-6
+        assert jacobian[:, k] == pytest.approx(slopes, abs=1e-7)
+
+
+def test_points_are_checked_in_the_constraints_own_scale():
+    points = PointSet(pmo.Problem(minimize="x", subject_to=["1e-12*(x - 1) >= 0", "(y - 1e6)^2 <= 1e-4"])._form, 1e-5)
+    assert points.check(np.array([1, 1e6 + 0.005]))
+    assert not points.check(np.array([0.99, 1e6]))
+    assert not points.check(np.array([1, 1e6 + 0.02]))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_matrix_with_entries_far_apart_is_judged_exactly(seed):
+    """D (B B' + x I) D with a singular B B' is PSD just where x >= 0, and its float eigenvalues are noise."""
+    random = np.random.default_rng(seed)
+    factor = sympy.Matrix(random.integers(-9, 10, (6, 5)))
+    scales = sympy.diag(*(10 ** int(k) for k in random.permutation([4, 6, 9, 12, 15, 18])))
+    matrix = scales * (factor * factor.T + sympy.Symbol("x") * sympy.eye(6)) * scales
+    points = PointSet(pmo.Problem(minimize="x", subject_to=[matrix])._form, 1e-4)
+    for x in (1.0, 1e-9, 1e-18, 0.0):
+        assert points.check(np.array([x]))
+        assert not x or not points.check(np.array([-x]))
+
+
+def test_an_eigenvalue_beside_huge_ones_has_its_value():
+    problem = pmo.Problem(minimize=[["1e18 + x", "1e18"], ["1e18", "1e18 + x"]])
+    assert PointSet(problem._form, 1e-5).check(np.array([0.37])).value == pytest.approx(0.37, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_exact_test_of_definiteness_against_sympy(seed):
+    random = np.random.default_rng(seed)
+    factor = random.integers(-2, 3, (4, random.integers(1, 5)))
+    matrix = factor @ factor.T - np.diag(random.random(4) < 0.15)
+    rows = [[Fraction(int(entry), 7) for entry in row] for row in matrix]
+    assert is_psd(rows) == sympy.Matrix(matrix).is_positive_semidefinite
+
+
+def test_a_point_where_the_constraint_has_no_slope():
+    problem = pmo.Problem(minimize="x", subject_to=["(x^2 - 2)^2 <= 0"])
+    result = pmo.solve(problem, time_limit=3)
+    assert result.value == pytest.approx(-(2**0.5), abs=1e-13)
+    assert_checked_points(problem, result)
