@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pmo2sdp.commands.plot import plot
     from pmo2sdp.commands.relax import Relaxation, relax
     from pmo2sdp.commands.solve import solve
+    from pmo2sdp.commands.solvers import solvers
     from pmo2sdp.commands.verify import verify
     from pmo2sdp.errors import Error
     from pmo2sdp.model.problem import Problem, variables
@@ -36,6 +37,7 @@ __all__ = [
     "plot",
     "relax",
     "solve",
+    "solvers",
     "variables",
     "verify",
 ]
@@ -54,6 +56,7 @@ _HOMES = {
     "plot": "commands.plot",
     "relax": "commands.relax",
     "solve": "commands.solve",
+    "solvers": "commands.solvers",
     "variables": "model.problem",
     "verify": "commands.verify",
 }

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import signal
+import threading
 import time
+import weakref
 
-POLL_SECONDS = 0.05  # between looks at a deadline, too short for a person to notice
+POLL_SECONDS = 0.02  # between looks at a deadline, too short for a person to notice
 
 
 class Deadline:
@@ -13,6 +16,8 @@ class Deadline:
         self._end = math.inf if seconds is None else time.monotonic() + seconds
         self._parent = parent
         self.interrupted = False
+        if parent is None:
+            _outermost.add(self)
 
     def within(self, seconds: float) -> Deadline:
         """A deadline that passes after `seconds`, or with this one if that is sooner."""
@@ -29,8 +34,30 @@ class Deadline:
     def passed(self) -> bool:
         return self.remaining() <= 0
 
+    def end(self) -> None:
+        """End the work under this deadline alone."""
+        self._end = -math.inf
+
     def interrupt(self) -> None:
         """End all work now, that of the enclosing deadlines too."""
         self._end, self.interrupted = -math.inf, True
         if self._parent:
             self._parent.interrupt()
+
+
+_outermost: weakref.WeakSet[Deadline] = weakref.WeakSet()
+
+
+def interrupt_all() -> None:
+    """Ctrl-C is meant for the whole process, and only its main thread sees it."""
+    for deadline in list(_outermost):
+        deadline.interrupt()
+
+
+def reclaim_ctrl_c() -> None:
+    """SCS takes the signal for itself whenever it is called, and loses it during its set-up. Call while waiting."""
+    if (
+        threading.current_thread() is threading.main_thread()
+        and (handler := signal.getsignal(signal.SIGINT)) is not None
+    ):
+        signal.signal(signal.SIGINT, handler)

@@ -106,13 +106,13 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def read_record(path: FilePath, kind: str, version: int) -> dict[str, Any]:
-    """One of our own JSON files, after checking its `format` and `version`."""
+    """One of our own JSON files, after checking its `format` and that its `version` is no newer than this one."""
     record = parse_json(read_text(path, limits.RECORD_FILE_BYTES))
     if not isinstance(record, dict) or record.get("format") != f"pmo2sdp-{kind}":
         raise Error(f"this is not a pmo2sdp {kind}")
-    if record.get("version") != version:
+    if record.get("version") not in range(1, version + 1):
         found = excerpt(repr(record.get("version")))
-        raise Error(f"the {kind} has format version {found} and this pmo2sdp reads version {version}; upgrade it")
+        raise Error(f"the {kind} has format version {found} and this pmo2sdp reads up to version {version}; upgrade it")
     return record
 
 

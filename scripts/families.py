@@ -2,7 +2,10 @@
 
 import json
 import random
+import re
 from itertools import combinations_with_replacement
+
+from common import PAPER
 
 
 def names(count):
@@ -104,3 +107,11 @@ def save(keys, path):
     """Write the problem as TOML, whose arrays of strings are spelt like JSON's."""
     path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
     return path
+
+
+def problem_file(name, folder):
+    """One of the paper's, or a member of a family, such as chain40."""
+    if (PAPER / f"{name}.toml").exists():
+        return PAPER / f"{name}.toml"
+    family, size = re.fullmatch(r"([a-z_]+)(\d+)", name).groups()
+    return save(globals()[family](int(size)), folder / f"{name}.toml")

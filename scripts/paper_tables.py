@@ -6,19 +6,11 @@ fixtures/paper/tables.json; their times came from another machine and from MOSEK
 
 import argparse
 import json
-import re
 import tempfile
 from pathlib import Path
 
-import families
 from common import PAPER, header, machine, number, row, run
-
-
-def problem_file(name, folder):
-    if (PAPER / f"{name}.toml").exists():
-        return PAPER / f"{name}.toml"
-    family, size = re.fullmatch(r"([a-z]+)(\d+)", name).groups()
-    return families.save(getattr(families, family)(int(size)), folder / f"{name}.toml")
+from families import problem_file
 
 
 def reproduce(table, flags, folder):

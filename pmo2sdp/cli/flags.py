@@ -66,6 +66,7 @@ def parser() -> argparse.ArgumentParser:
     inspect = command("inspect", "show cliques and block sizes, without building the program", "problem")
     verify = command("verify", "check a certificate in exact arithmetic", "certificate")
     command("convert", "convert a program between .dat-s and .cbf", "source", "target")
+    command("solvers", "list the solvers, whether each can run here, and how to get it")
     batch = command("batch", "solve many problems, and print one JSON line for each")
     compiling.add_argument("-o", "--output", required=True, metavar="FILE", help="NAME.dat-s or NAME.cbf")
     verify.add_argument("--problem", metavar="PROBLEM", help="check too that the proof is about this problem")

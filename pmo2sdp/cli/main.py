@@ -55,6 +55,12 @@ def _convert(source: str, target: str) -> Outcome:
     return {"program": target, "negated": negated, "message": message, "version": 1}, message, 0
 
 
+def _solvers() -> Outcome:
+    listed = pmo2sdp.solvers()
+    lines = [f"{one['name']:<10}{'available' if one['available'] else 'missing':<11}{one['source']}" for one in listed]
+    return {"solvers": listed, "version": 1}, "\n".join(lines), 0
+
+
 def _batch(**flags: Any) -> Outcome:
     worst = 0
     for record in pmo2sdp.batch(**flags):
@@ -70,6 +76,7 @@ _COMMANDS: dict[str, Callable[..., Outcome]] = {
     "inspect": _inspect,
     "verify": _verify,
     "convert": _convert,
+    "solvers": _solvers,
     "batch": _batch,
 }
 
@@ -97,6 +104,9 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts of files are removed, as on Ctrl-C
+    # Our own arrays are small, and idle BLAS threads spin. A solver that gains from threads gets a process with more.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
     gc.set_threshold(200_000)  # imports and parsing make many objects and few cycles
     try:
         status = main()

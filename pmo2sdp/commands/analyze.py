@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmo2sdp.analysis.charging import Charging
-from pmo2sdp.backends.files.diagnosis import mismatch, status_by_residuals
+from pmo2sdp.backends.files.diagnosis import mismatch, status_by_residuals, trouble
 from pmo2sdp.backends.files.formats import read_program
 from pmo2sdp.backends.files.solutions import OTHER_PROGRAM, read_solution
 from pmo2sdp.commands.arguments import checked_settings
@@ -27,6 +27,7 @@ from pmo2sdp.questions.question import Effort
 from pmo2sdp.strategy.loop import look_further
 
 _FEW_DIGITS = 10  # with fewer, the rounding in the file costs the bound more than the solver did
+_ACCURATE = 1e-4  # a solver that got this near to its relaxation's value needs no advice
 _SDPA_HINT = " In SDPA's parameter file, make the last four lines '%+.17e print' and name it with -p."
 
 
@@ -75,6 +76,9 @@ def analyze(
         evidence = question.learn(evidence, None, Effort(deadline))
     with np.errstate(all="ignore"):
         look_further(question, deadline)
+        did_badly = not question.is_settled and not evidence.uncertainty <= _ACCURATE * evidence.size < np.inf
+        if did_badly and (cause := trouble(written, found)):
+            progress.warnings.append(cause)
     question.record_step(evidence, progress.seconds["analyze"])
     return conclude(question, settings, outputs, deadline)
 

@@ -14,11 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from pmo2sdp import limits
+from pmo2sdp.backends.solvers.children import THREAD_VARIABLES
 from pmo2sdp.commands.arguments import checked_options, checked_settings, whole
+from pmo2sdp.deadline import POLL_SECONDS, interrupt_all, reclaim_ctrl_c
 from pmo2sdp.errors import Error, excerpt, located, suggestion
 from pmo2sdp.files import FilePath, read_text, require_writable
 from pmo2sdp.model.codec import encode_form
 from pmo2sdp.model.problem import Problem, exact_form
+from pmo2sdp.model.result import INTERRUPTED
 
 VERSION = 1
 Record = dict[str, Any]
@@ -98,9 +101,17 @@ def _finished(output: FilePath | None) -> dict[str, Record]:
                 record = json.loads(line)
                 if record.get("version") != VERSION:
                     raise Error(f"line {number} has format version {excerpt(record.get('version'))}; upgrade pmo2sdp")
-                if isinstance(record.get("key"), str) and record.get("status") != "crashed":
+                if (
+                    isinstance(record.get("key"), str)
+                    and record.get("status") != "crashed"
+                    and not _was_interrupted(record)
+                ):
                     found[record["key"]] = record
     return found
+
+
+def _was_interrupted(record: Record) -> bool:
+    return INTERRUPTED in str(record.get("message"))
 
 
 def _solve_one(name: str, source: Problem | str, options: dict[str, Any]) -> Record:
@@ -170,8 +181,7 @@ class _Workers:
         from loky import ProcessPoolExecutor
 
         threads = str(max(1, (os.cpu_count() or 1) // self.count))
-        names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
-        pool: Executor = ProcessPoolExecutor(1, env=dict.fromkeys(names, threads))
+        pool: Executor = ProcessPoolExecutor(1, env=dict.fromkeys(THREAD_VARIABLES, threads))
         self.stack.callback(pool.shutdown, kill_workers=True)  # type: ignore[call-arg]
         return pool
 
@@ -189,17 +199,25 @@ def _results(waiting: deque[_Job], workers: _Workers, options: dict[str, Any]) -
             while waiting and (executor := workers.take(len(running))) is not None:
                 job = waiting.popleft()
                 running[_submit(executor, job, options)] = job, executor
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            reclaim_ctrl_c()
+            for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
                 job, executor = running.pop(future)
                 error = BrokenExecutor("cancelled") if future.cancelled() else future.exception()
                 workers.release(executor, isinstance(error, BrokenExecutor))
                 job.tries += 1
+                if error is None and _was_interrupted(future.result()):
+                    raise KeyboardInterrupt  # the worker took what was meant for us
                 if error is None:
                     yield job.record(future.result())
                 elif job.tries < _TRIES:
                     waiting.append(job)
                 else:
                     yield job.record({"status": "crashed", "message": f"{type(error).__name__}: {excerpt(error, 200)}"})
+    except KeyboardInterrupt:
+        for future in running:
+            future.cancel()
+        interrupt_all()
+        raise
     finally:
         for future in running:
             future.cancel()

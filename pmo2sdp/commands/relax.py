@@ -40,7 +40,7 @@ class Relaxation:
         meaning = "the margin of the requirements" if problem.objective is None else "the bound"
         meaning = f"the negative of {meaning}" if negated else meaning
         comments = [
-            f"pmo2sdp program, version {manifest.VERSION}; its optimum is {meaning}",
+            f"pmo2sdp program, version {manifest.PROGRAM_VERSION}; its optimum is {meaning}",
             *filter(None, [problem.title]),
         ]
         beside = manifest.path_beside(target)

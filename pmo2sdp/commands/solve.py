@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import threading
 import time
@@ -11,14 +12,15 @@ from typing import Any
 
 import numpy as np
 
+from pmo2sdp.backends.solvers.children import end_overdue_children
 from pmo2sdp.commands.arguments import checked_options, checked_settings
 from pmo2sdp.commands.outputs import Outputs, conclude
-from pmo2sdp.deadline import POLL_SECONDS, Deadline
+from pmo2sdp.deadline import POLL_SECONDS, Deadline, reclaim_ctrl_c
 from pmo2sdp.errors import Error
 from pmo2sdp.files import FilePath
 from pmo2sdp.model.options import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE
 from pmo2sdp.model.problem import Problem
-from pmo2sdp.model.result import Result
+from pmo2sdp.model.result import INTERRUPTED, Result
 from pmo2sdp.questions import question_of
 from pmo2sdp.readers import form_of
 from pmo2sdp.strategy import tuning
@@ -54,22 +56,22 @@ def solve(
     question = question_of(form_of(problem), settings.tol)
     progress = question.progress
 
-    def work() -> None:
+    def work(deadline: Deadline) -> None:
         searching = deadline.share(tuning.SHARE_BEFORE_CERTIFICATE) if certificate else deadline
         (answer_with_one_relaxation if options.names_a_relaxation else answer)(question, options, settings, searching)
         look_further(question, deadline)
 
     began = time.perf_counter()
-    _run_until(work, deadline)
+    _run_until(work, deadline.within(math.inf))
     progress.seconds["solve"] += max(0, time.perf_counter() - began - sum(progress.seconds.values()))  # if cut short
     if deadline.interrupted:
-        progress.ending = "Interrupted: this is the best answer so far."
+        progress.ending = INTERRUPTED
     elif deadline.remaining() < _NEARLY_OUT * (limit or 0) and not question.is_settled:
         progress.ending = f"The time limit of {limit:g} s ended the work; a longer --time-limit may give more."
     return conclude(question, settings, outputs, deadline)
 
 
-def _run_until(work: Callable[[], None], deadline: Deadline) -> None:
+def _run_until(work: Callable[[Deadline], None], deadline: Deadline) -> None:
     """Work in a thread, so that neither the time limit nor Ctrl-C waits for a solver's native code.
 
     A thread that we leave behind ends at its next look at the deadline.
@@ -80,7 +82,7 @@ def _run_until(work: Callable[[], None], deadline: Deadline) -> None:
     def guarded() -> None:
         try:
             with np.errstate(all="ignore"):
-                work()
+                work(deadline)
         except MemoryError:
             errors.append(Error("the memory ran out; use more --sparsity or a lower --order"))
         except BaseException as error:
@@ -91,9 +93,12 @@ def _run_until(work: Callable[[], None], deadline: Deadline) -> None:
     threading.Thread(target=guarded, name="pmo2sdp", daemon=True).start()
     try:
         while not done.wait(POLL_SECONDS) and not deadline.passed():
-            pass
+            reclaim_ctrl_c()
     except KeyboardInterrupt:
         deadline.interrupt()
     done.wait(_GRACE)
+    reclaim_ctrl_c()
+    deadline.end()
+    end_overdue_children()
     if errors:
         raise errors[0]

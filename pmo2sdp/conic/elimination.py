@@ -28,21 +28,35 @@ class Elimination:
     pivots: Array  # a variable for each of them
     unresolved: Array  # rows that contradict the others, or that the budget did not reach
     rounds: list[tuple[Array, Sparse]]  # pivots, and their rows over (y, 1) with the pivots scaled to 1
+    is_complete: bool = True  # every unresolved row is a contradiction
 
     @property
     def kept(self) -> Array:
         return np.sort(np.concatenate([self.rows, self.unresolved]))
 
-    def solved(self, variables: int) -> Sparse:
-        """Each pivot, in order, as a row over (y, 1) that mentions no pivot."""
+    def first_rounds(self, count: int) -> Elimination:
+        """As if it had stopped after those."""
+        done = sum(len(pivots) for pivots, _ in self.rounds[:count])
+        rest = np.sort(np.concatenate([self.rows[done:], self.unresolved]))
+        return Elimination(self.rows[:done], self.pivots[:done], rest, self.rounds[:count], is_complete=False)
+
+    def solved(self, variables: int, most_entries: float = np.inf) -> Sparse | None:
+        """Each pivot, in order, as a row over (y, 1) that mentions no pivot. None if that takes more entries."""
         is_free = np.ones(variables + 1)
         is_free[self.pivots] = 0
         keep_free = sparse.diags_array(is_free)
         solved, later = sparse.csr_array((0, variables + 1)), np.zeros(0, np.int64)
         for pivots, rows in reversed(self.rounds):
+            if product_entries(rows[:, later], solved) + solved.nnz > most_entries:
+                return None
             expressions = cleaned_sum(-rows @ keep_free, -rows[:, later], solved)
             solved, later = sparse.vstack([expressions, solved], format="csr"), np.concatenate([pivots, later])
         return solved
+
+
+def product_entries(left: Sparse, right: Sparse) -> float:
+    """The work of a product, and a ceiling on its entries."""
+    return float(np.diff(right.indptr)[sparse.csr_array(left).indices].sum())
 
 
 def cleaned_sum(base: Sparse, left: Sparse, right: Sparse) -> Sparse:
@@ -52,8 +66,8 @@ def cleaned_sum(base: Sparse, left: Sparse, right: Sparse) -> Sparse:
     return sparse.csr_array(result.multiply(significant))
 
 
-def eliminate(matrix: Sparse, constants: Array, budget: float = np.inf) -> Elimination:
-    """Stops early, with the remaining rows unresolved, once it has handled `budget` entries."""
+def eliminate(matrix: Sparse, constants: Array, budget: float = np.inf, most_entries: float = np.inf) -> Elimination:
+    """Stops early, with the remaining rows unresolved, once it has handled `budget` entries or holds too many."""
     count = matrix.shape[1]
     work = sparse.hstack([matrix, sparse.csr_array(constants[:, None])], format="csr")
     work.eliminate_zeros()
@@ -63,7 +77,7 @@ def eliminate(matrix: Sparse, constants: Array, budget: float = np.inf) -> Elimi
     names = np.arange(work.shape[0])
     rows, rounds, unresolved = [], [], []
     random = np.random.default_rng(0)
-    while len(names) and budget > 0:
+    while len(names) and budget > 0 and work.nnz <= most_entries:
         budget -= work.nnz
         spent = _largest(work, count) < _DEPENDENT
         if spent.any():
@@ -81,7 +95,9 @@ def eliminate(matrix: Sparse, constants: Array, budget: float = np.inf) -> Elimi
         work, names = work[rest], names[rest]
         if len(names):
             work = cleaned_sum(work, -work[:, pivots], normalised)
-    return Elimination(joined(rows), joined(pivots for pivots, _ in rounds), joined([*unresolved, names]), rounds)
+    return Elimination(
+        joined(rows), joined(pivots for pivots, _ in rounds), joined([*unresolved, names]), rounds, not len(names)
+    )
 
 
 def _largest(work: Sparse, count: int) -> Array:

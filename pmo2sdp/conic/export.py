@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
 from pmo2sdp.arrays import Array, joined, offsets, ranges, renumber, triangle
-from pmo2sdp.conic.elimination import cleaned_sum, eliminate
+from pmo2sdp.conic.elimination import Elimination, cleaned_sum, eliminate, product_entries
 from pmo2sdp.conic.presolve import used_variables, with_variables
 from pmo2sdp.conic.program import CONSTANT, ConicProgram, ConicSolution, no_equalities, scattered
 
 _ROWS_BUDGET = 5e7  # operations to find dependent equalities, which some solvers cannot take
 _COLUMNS_BUDGET = 2e7  # and dependent variables
+_GROWTH = 2.5  # times the entries that a program has with its equalities; writing every one as a pair takes at most 2
+_SMALL_PROGRAM = 500  # entries; up to here a program without equalities is worth any growth
+_CANCELLING = 4  # a ceiling on the entries may be this far above their number
+_FEWER_ROUNDS = 0.7  # on each try
 _PEELINGS = 3  # rounds; each clears most of the suspects that are left
 
 
@@ -24,6 +28,7 @@ class Layout:
     columns: Array  # the original variable for each exported one; a further one carries the offset
     rows: Array  # the equalities that were kept, or eliminated
     pivots: Array  # the variable that each of those rows eliminated; empty if they were kept
+    paired: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # equalities that became two inequalities
 
 
 def export_with_equalities(program: ConicProgram) -> tuple[ConicProgram, Layout]:
@@ -33,8 +38,8 @@ def export_with_equalities(program: ConicProgram) -> tuple[ConicProgram, Layout]
 
 def export_without_equalities(program: ConicProgram, tidy: bool = True) -> tuple[ConicProgram, Layout]:
     """No equalities, no offset, and every variable in some entry. `tidy` also drops dependent variables."""
-    found = eliminate(program.equalities, program.constants)
-    reduced = _substituted(program, found.pivots, found.solved(program.variables))
+    found, reduced = _eliminated_while_sparse(program)
+    paired = found.unresolved[: 0 if found.is_complete else None]
     needed = used_variables(reduced) | (reduced.objective != 0)
     if tidy:
         needed[_dependent_variables(reduced)] = False
@@ -43,11 +48,40 @@ def export_without_equalities(program: ConicProgram, tidy: bool = True) -> tuple
     # Each helper row is (variable, coefficient, constant).
     loose = np.flatnonzero(~used_variables(reduced))
     helpers = [(int(k), -float(np.sign(reduced.objective[k])), 0.0) for k in loose]  # they stay unbounded
-    if len(found.unresolved):
+    if found.is_complete and len(found.unresolved):
         helpers.append((0, 0.0, -1.0))  # the equalities contradict each other
     if reduced.offset or not reduced.variables or not len(reduced.sizes):
         reduced = _with_offset_block(reduced)
-    return _with_scalar_rows(_scalars_last(reduced), helpers), Layout(columns, found.rows, found.pivots)
+    return _with_scalar_rows(_scalars_last(reduced), helpers), Layout(columns, found.rows, found.pivots, paired)
+
+
+def _eliminated_while_sparse(program: ConicProgram) -> tuple[Elimination, ConicProgram]:
+    """As many rounds of the elimination as keep the program small. Each row that is left becomes two inequalities."""
+    entries = len(program.value) + program.equalities.nnz + np.count_nonzero(program.constants)
+    allowed = max(_GROWTH * entries, _SMALL_PROGRAM)
+    whole = eliminate(program.equalities, program.constants, _ROWS_BUDGET, most_entries=allowed)
+    found = whole
+    while True:
+        extended = program if found.is_complete else _with_pairs(program, found.unresolved)
+        solved = found.solved(program.variables, _CANCELLING * allowed)
+        if solved is not None and product_entries(extended.matrix[:, found.pivots], solved) <= _CANCELLING * allowed:
+            reduced = _substituted(extended, found.pivots, solved)
+            if len(reduced.value) <= allowed or not found.rounds:
+                return found, reduced
+        found = whole.first_rounds(int(_FEWER_ROUNDS * len(found.rounds)))
+
+
+def _with_pairs(program: ConicProgram, rows: Array) -> ConicProgram:
+    """With those equalities as blocks of size 1: first each of them, and then each one's negative."""
+    once = sparse.hstack([program.equalities[rows], sparse.csr_array(program.constants[rows, None])])
+    both = sparse.vstack([once, -once]).tocoo()
+    return replace(
+        program,
+        sizes=joined([program.sizes, np.ones(2 * len(rows), np.int64)]),
+        place=joined([program.place, program.starts[-1] + both.row]),
+        variable=joined([program.variable, np.where(both.col == program.variables, CONSTANT, both.col)]),
+        value=np.concatenate([program.value, both.data]),
+    )
 
 
 def restore(program: ConicProgram, layout: Layout, solution: ConicSolution) -> ConicSolution:
@@ -57,6 +91,8 @@ def restore(program: ConicProgram, layout: Layout, solution: ConicSolution) -> C
     first = 3 * (len(solution.primal) > len(layout.columns))  # past the offset's block
     dual = scattered(solution.dual[first : first + len(places)], places, len(places))
     primal = scattered(solution.primal[: len(layout.columns)], layout.columns, program.variables)
+    pairs = solution.dual[first + len(places) :][: 2 * len(layout.paired)].reshape(2, -1)
+    of_pairs = scattered(pairs[0] - pairs[1], layout.paired, len(program.constants))
     multipliers = solution.multipliers
     if len(layout.pivots):
         from scipy.sparse.linalg import splu
@@ -64,11 +100,11 @@ def restore(program: ConicProgram, layout: Layout, solution: ConicSolution) -> C
         rows = program.equalities[layout.rows]
         square = splu(rows[:, layout.pivots].tocsc())
         primal[layout.pivots] = square.solve(-(rows @ primal + program.constants[layout.rows]))
-        cost = program.objective * (solution.status != "infeasible")
+        cost = program.objective * (solution.status != "infeasible") - program.equalities.T @ of_pairs
         multipliers = square.solve((cost - program.matrix.T @ (dual * program.multiplicity))[layout.pivots], "T")
     elif len(multipliers) != len(layout.rows):
         multipliers = np.zeros(len(layout.rows))
-    multipliers = scattered(multipliers, layout.rows, len(program.constants))
+    multipliers = scattered(multipliers, layout.rows, len(program.constants)) + of_pairs
     return replace(solution, primal=primal, dual=dual, multipliers=multipliers)
 
 

@@ -58,10 +58,10 @@ def live_rows(program: ConicProgram) -> tuple[Array, bool]:
         row, column, variable, value = row[kept], column[kept], variable[kept], value[kept]
 
 
-def presolve(program: ConicProgram) -> Presolved:
+def presolve(program: ConicProgram, drops_rows: bool = True) -> Presolved:
     alive, unbounded = live_rows(program)
     reduced, places = program, np.arange(program.starts[-1])
-    if not alive.all():
+    if drops_rows and not alive.all():
         left, right = triangle_pairs(offsets(program.sizes))
         is_kept = alive[left] & alive[right]
         places, entries = np.flatnonzero(is_kept), is_kept[program.place]

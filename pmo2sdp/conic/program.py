@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pmo2sdp.arrays import Array, groups, offsets, owners, ranges, square_places, triangle, unpacked
+from pmo2sdp.arrays import Array, groups, offsets, owners, packed, ranges, square_places, triangle, unpacked
 
 Sparse = Any  # scipy.sparse.csr_array
 CONSTANT = -1  # in place of a variable
@@ -109,6 +109,16 @@ class ConicSolution:
 
 
 WayBack = Callable[[ConicSolution], ConicSolution]
+
+
+def lower_by_columns(program: ConicProgram) -> Array:
+    """The packed places in the order of SCS and MOSEK: 00, 10, 20, 11, 21, 22 in each block."""
+    places = np.empty(program.starts[-1], np.int64)
+    for members in groups(program.sizes):
+        within = packed(*np.triu_indices(program.sizes[members[0]]))
+        first = program.starts[members, None]
+        places[first + np.arange(len(within))] = first + within
+    return places
 
 
 def no_equalities(variables: int) -> tuple[Sparse, Array]:

@@ -20,7 +20,8 @@ from pmo2sdp.model.codec import decode_rewritten, encode_rewritten
 from pmo2sdp.model.moment_map import Blocks, Goal, MomentMap, Multiples
 from pmo2sdp.model.result import describe_relaxation
 
-VERSION = 1
+VERSION = 2  # which has `paired` in its layout
+PROGRAM_VERSION = 1
 DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError)
 
 
@@ -43,7 +44,7 @@ def dumps(moments: MomentMap, exported: ConicProgram, layout: Layout) -> bytes:
 
     record = {
         "format": "pmo2sdp-manifest",
-        "version": VERSION,
+        "version": VERSION if len(layout.paired) else 1,  # so that older releases open what they can
         "fingerprint": fingerprint(exported),
         "relaxation": moments.summary,
         **encode_rewritten(moments.rewritten),
@@ -56,7 +57,7 @@ def dumps(moments: MomentMap, exported: ConicProgram, layout: Layout) -> bytes:
         "blocks": columns(moments.blocks),
         "multiples": columns(moments.multiples),
         "pieces": [{"block": block, "pieces": parts} for block, parts in moments.pieces.items()],
-        "layout": columns(layout),
+        "layout": {name: values for name, values in columns(layout).items() if name != "paired" or len(values)},
     }
     return orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
 

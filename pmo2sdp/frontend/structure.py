@@ -53,6 +53,14 @@ class BlockStructure:
         blocks = zip(self.cells, self.sizes(), strict=True)
         return sum(triangle(size) * tenths[cell.weight] for cell, size in blocks) // 10
 
+    def moments(self) -> int:
+        """At most how many the program has: cliques share some."""
+        cells = (cell for cell in self.cells if cell.weight == 0)
+        return sum(
+            _basis_size(cell._replace(low=2 * cell.low, high=2 * cell.high)) * triangle(len(cell.rows))
+            for cell in cells
+        )
+
 
 def terms_per_entry(goal: Goal) -> list[float]:
     weights = goal.weights

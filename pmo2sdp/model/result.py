@@ -12,6 +12,7 @@ from pmo2sdp.model.form import Form
 from pmo2sdp.rounding import safe_text
 
 REPORT_VERSION = 1
+INTERRUPTED = "Interrupted: this is the best answer so far."
 SHOWN_DIGITS = 9  # of a bound
 _SHOWN_POINTS = 4
 _SHOWN_VARIABLES = 12

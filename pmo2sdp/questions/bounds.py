@@ -19,6 +19,7 @@ from pmo2sdp.questions.question import DIVERGED, TRUSTED
 from pmo2sdp.rounding import safe_float
 
 _NEAR = 0.01  # of a value: far more than the charge of any solution that we trust
+_RAY_LIKE = 100  # times the objective: a dual value this high is worth testing as a ray
 _INSIDE = 0.999  # keeps the corners of a cube within the unit ball, whatever the rounding
 _CUTOFF_GRID = 8  # steps in each power of two: coarse, so that one solver's iterates share a box
 
@@ -72,6 +73,13 @@ def _box_below(form: Form, value: float) -> Bounds:
 @lru_cache(maxsize=2)
 def _bounds_with_cutoff(form: Form, cutoff: Fraction) -> Bounds:
     return form.bounds(exact=False, cutoff=cutoff)
+
+
+def looks_like_ray(evidence: Evidence) -> bool:
+    check, program = evidence.check, evidence.program
+    return check is not None and check.value - program.offset > _RAY_LIKE * abs(program.objective - check.residual).max(
+        initial=0
+    )
 
 
 def judge_ray(charging: Charging, unproved: Evidence) -> Evidence:

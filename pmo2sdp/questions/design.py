@@ -23,7 +23,9 @@ from pmo2sdp.questions.question import DIVERGED, FAILED, FAILED_ADVICE, Effort, 
 from pmo2sdp.questions.requirements import AboutRequirements, bounds_to_charge, relaxed_parameters, users_parameters
 from pmo2sdp.rounding import as_printed, safe_float, safe_text
 
-_PLAUSIBLE = 1e-6  # of the data: parameters whose residual is larger are not worth a search
+_PLAUSIBLE = (
+    1e-6  # of the identity's data, multiplier included: parameters whose residual is larger are not worth a search
+)
 MOST_MISS = 1e-7  # of the terms that a requirement has at a point: parameters that miss by more are no answer
 _MARGIN_GROWTH = 4  # times what the last solution missed by
 _MARGINS = 3  # tries; if one exists, the first nearly always serves
@@ -35,6 +37,7 @@ class Design(AboutRequirements):
 
     can_be_settled = False  # no point can show that parameters are the best
     most_idle_steps = 3
+    may_drift = True
 
     # Evidence
 
@@ -56,7 +59,7 @@ class Design(AboutRequirements):
         if miss > 0:
             regional = charging.in_region(check, solution.primal, bounds, margin)
             miss, region = regional.charges[is_unproved].max() - margin, regional.region
-        data = float(max(target.largest_coefficient for target in goal.form.targets)) * abs(values).max(initial=1)
+        data = abs(goal.terms.coefficient).max(initial=0) * abs(values).max(initial=1)
         if not miss <= _PLAUSIBLE * data:
             return found
         return replace(found, outcome="bound", bound=bound, miss=max(float(miss), 0.0), region=region)

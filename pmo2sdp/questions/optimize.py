@@ -25,7 +25,7 @@ from pmo2sdp.local.scales import extended, search_all_scales, zoom_in
 from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.frame import Frame
 from pmo2sdp.model.result import SHOWN_DIGITS
-from pmo2sdp.questions.bounds import judge_bound, judge_ray
+from pmo2sdp.questions.bounds import judge_bound, judge_ray, looks_like_ray
 from pmo2sdp.questions.question import (
     DIVERGED,
     FAILED,
@@ -66,7 +66,11 @@ class Optimize(Question):
             return replace(unproved, outcome="failed" if solution.status == "failed" else "no_bound")
         if solution.status == "infeasible":
             return judge_ray(charging, unproved)
-        return judge_bound(charging, unproved, self.negligible(1))
+        evidence = judge_bound(charging, unproved, self.negligible(1))
+        # A solver that gives up on an empty set leaves a dual solution on its way to a ray.
+        if self.lacks_points and looks_like_ray(evidence) and (ray := judge_ray(charging, unproved)).rigorous:
+            return ray
+        return evidence
 
     def needs_accuracy(self, relaxed: Form) -> bool:
         return not relaxed.float_bounds.complete

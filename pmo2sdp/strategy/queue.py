@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from pmo2sdp.backends.solvers.choice import least_cost
-from pmo2sdp.backends.solvers.solver import Cost, Task
+from pmo2sdp.backends.solvers.cost import Cost, Task
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import TooLarge
 from pmo2sdp.frontend.plan import plan, solved_sizes
@@ -113,16 +113,17 @@ class CandidateQueue:
         def offer_with(terms: int) -> None:
             self.offer([(entry.move, replace(candidate, terms=terms))], entry.penalty)
 
-        unsplit = self._cost(structure.sizes(), structure.entries())
+        unsplit = self._cost(structure, structure.sizes(), structure.entries())
         can_go_unsplit = candidate.terms < SIGNS and unsplit.fits
         if can_go_unsplit and (unsplit.seconds < tuning.CHEAP or max(structure.orders) == 1):
             offer_with(SIGNS)
             if unsplit.seconds < min(tuning.EXPENSIVE, remaining):
                 return
         entry.planned = planned = plan(structure)
-        cost = self._cost(solved_sizes(planned.blocks, planned.pieces), entry_count(structure, planned.blocks))
+        sizes = solved_sizes(planned.blocks, planned.pieces)
+        cost = self._cost(structure, sizes, entry_count(structure, planned.blocks))
         is_expensive = cost.seconds > min(tuning.EXPENSIVE, tuning.EXPENSIVE_SHARE * self.deadline.remaining())
-        if candidate.terms == BLOCK and (is_expensive or not cost.fits):
+        if candidate.terms == BLOCK and ((is_expensive and sizes.max() > tuning.SMALL_BLOCK) or not cost.fits):
             offer_with(CHORDAL)
         if can_go_unsplit and unsplit.seconds < tuning.WORTHWHILE_SAVING * cost.seconds:
             offer_with(SIGNS)
@@ -130,8 +131,10 @@ class CandidateQueue:
             entry.seconds = cost.seconds
             self._push(entry)
 
-    def _cost(self, sizes: Iterable[int], entries: int) -> Cost:
-        return least_cost(Task(np.array(sizes), entries, self.hierarchies[0].needs_accuracy))
+    def _cost(self, structure: BlockStructure, sizes: Iterable[int], entries: int) -> Cost:
+        """Splitting the blocks is taken to save the same share of the moments as of the entries."""
+        moments = structure.moments() * entries // max(1, structure.entries())
+        return least_cost(Task.estimated(np.array(sizes), entries, moments, 0, self.hierarchies[0].needs_accuracy))
 
 
 def _are_alike(one: Rewritten, other: Rewritten) -> bool:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.arrays import Array
 from pmo2sdp.backends.solvers import SOLVERS
-from pmo2sdp.backends.solvers.choice import Attempt, attempts
+from pmo2sdp.backends.solvers.choice import Attempt, Schedule, schedule
+from pmo2sdp.backends.solvers.race import race
 from pmo2sdp.backends.solvers.running import Runs
 from pmo2sdp.backends.solvers.solver import solver_named
 from pmo2sdp.conic.program import ConicSolution
@@ -32,53 +34,58 @@ def is_first_order(evidence: Evidence) -> bool:
     return evidence.solution.solver in SOLVERS and solver_named(evidence.solution.solver).is_first_order
 
 
-def is_accurate(evidence: Evidence, tol: float, share: float) -> bool:
+def _is_iterate(solution: ConicSolution) -> bool:
+    """Whether its solver is still under way, and can simply go on."""
+    solver = solver_named(solution.solver) if solution.solver in SOLVERS else None
+    return solver is not None and (solver.is_first_order or (solver.shows_iterates and solution.status == "inaccurate"))
+
+
+def _wanted(evidence: Evidence, tol: float) -> float:
     scale = min(evidence.moments.goal.form.scale, evidence.moments.rewritten.original.scale)
-    size = max(tuning.LEAST_SIZE * scale, abs(evidence.bound))
-    return evidence.outcome == "bound" and evidence.uncertainty <= share * min(tol, DEFAULT_TOLERANCE) * size
+    size = max(tuning.LEAST_SIZE * scale, abs(evidence.bound) if evidence.outcome == "bound" else 0)
+    return min(tol, DEFAULT_TOLERANCE) * size
 
 
-@dataclass
-class _Convergence:
-    """Watches one run, which has stalled once halving its error takes longer than all that went before."""
+def is_accurate(evidence: Evidence, tol: float, share: float) -> bool:
+    return evidence.uncertainty <= share * _wanted(evidence, tol)
 
-    began: float = field(default_factory=time.monotonic)
-    halved_at: float = field(default_factory=time.monotonic)
-    error: float = math.inf
 
-    def has_stalled(self, found: Evidence) -> bool:
-        error = min(found.uncertainty, tuning.RESIDUAL_WEIGHT * max(found.accuracy.values(), default=1))
-        if error <= self.error / 2:
-            self.halved_at, self.error = time.monotonic(), error
-        return time.monotonic() - self.halved_at > max(tuning.STALLED_SECONDS, self.halved_at - self.began)
+def _error(evidence: Evidence, tol: float) -> float:
+    """In multiples of what is wanted."""
+    by_residuals = tuning.RESIDUAL_WEIGHT * max(evidence.accuracy.values(), default=1)
+    return min(evidence.uncertainty / _wanted(evidence, tol), by_residuals)
 
 
 class RelaxationSolver:
     def __init__(self, relaxation: Compiled, question: Question, settings: Settings, deadline: Deadline) -> None:
         self.question, self.settings, self.deadline = question, settings, deadline
         self.charging = Charging(relaxation.moments, relaxation.program)
-        self._runs = Runs(relaxation.decomposed)
+        self._runs = Runs(relaxation.decomposed, question.may_drift)
         self._first: Evidence | None = None
+        self._seconds = 0.0  # of the first solve
+        self._tried: list[Attempt] = []  # on the first solve
         self._tightening = deadline  # for all tightened solves together
 
     def solve(self, suffices: Callable[[Evidence], bool], start: Array | None = None) -> Evidence:
         """`suffices` sees every solution, and `start` guesses the moments."""
         began = time.monotonic()
-        self._first = self._best_of(self._attempts(self.deadline), self.deadline, suffices, start=start)
-        seconds = tuning.TIGHTENING_SECONDS + tuning.TIGHTENING_MULTIPLE * (time.monotonic() - began)
+        self._first = self._best_of(self._schedule(self.deadline), self.deadline, suffices, start=start)
+        self._seconds = time.monotonic() - began
+        seconds = tuning.TIGHTENING_SECONDS + tuning.TIGHTENING_MULTIPLE * self._seconds
         self._tightening = self.deadline.share(tuning.TIGHTENING_SHARE).within(seconds)
         return self._first
 
     def tightened(self, margin: float = 0.0, room: float = 0.0) -> Evidence:
         def is_last(found: Evidence) -> bool:
-            if is_first_order(found):
+            if _is_iterate(found.solution):
                 return found.rigorous and is_accurate(found, self.settings.tol, tuning.ACCURATE_TIGHTENED)
             # Often there is nothing to spare, and the solver then diverges.
             is_near = self._first and found.is_claim and abs(found.bound - self._first.bound) <= self._first.size
             return found.rigorous or not is_near or not (room or found.miss)
 
         shift = margin * self.charging.margin_direction if margin else room * self.charging.room_direction
-        chosen = self._attempts(self._tightening)[: 0 if self._tightening.passed() else tuning.TIGHTENED_ATTEMPTS]
+        is_too_costly = bool(room) and self._seconds > tuning.COSTLY_SECONDS
+        chosen = self._again(0 if is_too_costly or self._tightening.passed() else tuning.TIGHTENED_ATTEMPTS)
         return self._best_of(chosen, self._tightening, is_last, shift, margin)
 
     def without_objective(self) -> Evidence:
@@ -91,22 +98,29 @@ class RelaxationSolver:
     def solutions_to_round(self, shift: Array) -> Iterator[Evidence]:
         """Accurate solutions for the objective less `shift`. They are not judged, since an exact check will decide."""
         moments, program, deadline = self.charging.moments, self.charging.program, self.deadline
-        attempt = attempts(self._runs.task(needs_accuracy=True), self.settings.solver, deadline.remaining())[0]
-        if attempt.solver.is_first_order:
+        chosen = schedule(self._runs.task(needs_accuracy=True), self.settings.solver, deadline.remaining()).first(1)
+        if chosen.attempts[0].solver.is_first_order:
             deadline = deadline.within(tuning.ROUNDING_SECONDS)
-        for solution in self._runs.solutions(attempt, deadline, shift):
+        for entry in race(chosen, partial(self._runs.solutions, shift=shift), deadline):
+            solution = entry.solution
             if solution.status in ("solved", "inaccurate"):
                 check = check_dual(program, solution)
                 if abs(check.residual - shift).max() < tuning.ROOM_KEPT * shift.max():
                     yield Evidence(moments, program, solution, "bound", check)
 
-    def _attempts(self, deadline: Deadline) -> list[Attempt]:
+    def _schedule(self, deadline: Deadline) -> Schedule:
         task = self._runs.task(self.question.needs_accuracy(self.charging.form))
-        return attempts(task, self.settings.solver, deadline.remaining())
+        return schedule(task, self.settings.solver, deadline.remaining())
+
+    def _again(self, count: int) -> Schedule:
+        """The attempts of the solver that did best."""
+        return Schedule(
+            [one for one in self._tried if self._first and one.solver.name == self._first.solution.solver]
+        ).first(count)
 
     def _best_of(
         self,
-        chosen: list[Attempt],
+        chosen: Schedule,
         deadline: Deadline,
         suffices: Callable[[Evidence], bool],
         shift: Array | None = None,
@@ -119,18 +133,24 @@ class RelaxationSolver:
 
         moments, program = self.charging.moments, self.charging.program
         best = Evidence(moments, program, ConicSolution.empty(program, "none", "failed"))
-        for attempt in chosen:
-            share = tuning.ACCURATE_FIRST_ORDER if attempt.solver.is_first_order else tuning.ACCURATE
-            convergence = _Convergence()
-            for solution in self._runs.solutions(attempt, deadline.within(attempt.seconds), shift, start):
-                found = self.question.judge(self.charging, solution, margin)
+        self._tried = self._tried or chosen.attempts
+        with closing(race(chosen, partial(self._runs.solutions, shift=shift, start=start), deadline)) as entries:
+            for entry in entries:
+                found = self.question.judge(self.charging, entry.solution, margin)
                 best = max(found, best, key=merit)
-                log.info("%s, %.0f s: bound %.7g", solution.solver, time.monotonic() - convergence.began, found.bound)
+                entry.pace.note(_error(found, self.settings.tol))
+                log.info("%s, %.0f s: bound %.7g", entry.solution.solver, entry.pace.seconds, found.bound)
                 is_final = best.outcome in ("infeasible", "no_bound")
-                if suffices(found) or is_final or is_accurate(found, self.settings.tol, share):
-                    return best
-                if convergence.has_stalled(found):
+                if (
+                    suffices(found)
+                    or is_final
+                    or is_accurate(found, self.settings.tol, self._share(found, entry.pace.seconds))
+                ):
                     break
-            if deadline.passed():
-                break
         return best
+
+    def _share(self, found: Evidence, seconds: float) -> float:
+        if not _is_iterate(found.solution):
+            return tuning.ACCURATE_COSTLY if seconds > tuning.COSTLY_SECONDS else tuning.ACCURATE
+        is_cheap_to_refine = not is_first_order(found) and self.question.needs_accuracy(self.charging.form)
+        return tuning.ACCURATE_WITHOUT_BOX if is_cheap_to_refine else tuning.ACCURATE_ITERATE

@@ -34,6 +34,7 @@ STEP_OVERHEAD = 0.05  # seconds that any step takes
 CHEAP = 0.25  # seconds, below which a weaker relaxation saves nothing worth having
 EXPENSIVE = 10.0  # seconds, from which the weak chordal closure is worth a try first
 EXPENSIVE_SHARE = 0.25  # or this much of the time left
+SMALL_BLOCK = 20  # rows; cutting such blocks into overlapping cliques saves nothing
 WORTHWHILE_SAVING = 1.5  # term sparsity must be this much cheaper than the sign blocks, which lose nothing
 MOST_OVERRUN = 3  # predictions are rough, so a step may start that is predicted to take this many times the time left
 
@@ -53,16 +54,18 @@ REPEATS_SECONDS = 5.0
 MOST_REPEATED_ENTRIES = 100_000  # a shift of the origin can destroy the sparsity that made the step quick
 
 # When a solution is accurate, in shares of the tolerance
-ACCURATE = 0.7  # an interior-point method has only one more form to try
-ACCURATE_FIRST_ORDER = 0.2  # a first-order method can simply go on
+ACCURATE = 0.7  # after a solver has ended, the next would start afresh
+ACCURATE_COSTLY = 5.0  # and if it was slow, the next would be slower and hardly better
+ACCURATE_ITERATE = 0.2  # one that is under way can simply go on
+ACCURATE_WITHOUT_BOX = 0.02  # an interior-point step more gains a digit, which a proof without a box needs
 ACCURATE_TIGHTENED = 2.0  # the tightening itself moves the value
 UNTROUBLED = 1.0  # an interior-point solution within this gives no reason to try another frame
 UNTROUBLED_FIRST_ORDER = 1e3  # a first-order one was most often stopped early on purpose
 LEAST_SIZE = 0.3  # of the objective's scale: what the tolerance is relative to near a value of 0
 
 # Running solvers
-STALLED_SECONDS = 30.0  # the least time that a solver gets to halve its error
-RESIDUAL_WEIGHT = 1e9  # while there is no bound, the residuals show progress in its place
+COSTLY_SECONDS = 5.0  # a solve this long is not repeated for a last digit, nor for room that may not exist
+RESIDUAL_WEIGHT = 1e14  # while there is no bound, the residuals show progress in its place
 FEASIBILITY_SECONDS = 5.0  # for a solve without the objective
 TIGHTENING_SECONDS = 0.5  # for all the tightened solves of a relaxation, which often have no solution
 TIGHTENING_MULTIPLE = 3  # and this many times the first solve

@@ -12,7 +12,6 @@ from scipy import sparse
 import pmo2sdp as pmo
 from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.backends.solvers import mosek as mosek_solver
-from pmo2sdp.backends.solvers.vectors import VectorForm
 from pmo2sdp.questions import question_of
 
 mosek = __import__("mosek") if os.environ.get("CI") else pytest.importorskip("mosek")
@@ -50,16 +49,49 @@ def solve_in_its_place(task):
     return found.obj_val + task.getcfix()
 
 
-def test_the_task_that_we_build():
-    relaxation = pmo.relax(paper("four_atoms"), order=2, sparsity="correlative,term-block")
-    form = VectorForm.of(relaxation._compiled.program, lower=True)
-    task = mosek_solver.build_task(form)
-    assert solve_in_its_place(task) * form.scale == pytest.approx(-1.25, abs=1e-5)
-    question = question_of(relaxation._compiled.moments.rewritten.original, 1e-5)
-    solved = question.judge(
-        Charging(relaxation._compiled.moments, relaxation._compiled.program), mosek_solver.read_task(task, form)
-    )
-    assert solved.bound == pytest.approx(-1.25, abs=1e-4)
+def solve_with_matrix_variables(task):
+    """The same with matrix variables. The task's dual is to maximise b'y with c - A'y and C - sum y A in the cones."""
+    itr, count, rows = mosek.soltype.itr, task.getnumvar(), task.getnumcon()
+    is_free = np.array(task.getvarboundslice(0, count)[0]) == mosek.boundkey.fr
+    sizes = [task.getdimbarvarj(j) for j in range(task.getnumbarvar())]
+    starts = count + np.cumsum([0, *(n * (n + 1) // 2 for n in sizes)])
+    matrix, cost = np.zeros((starts[-1], rows)), np.pad(task.getc(), (0, starts[-1] - count))
+    for i, j, value in zip(*task.getatrip(), strict=True):
+        matrix[j, i] = value
+    for i, j, r, c, value in zip(*task.getbarablocktriplet()[1:], strict=True):
+        matrix[starts[j] + r * (r + 1) // 2 + c, i] = value * (1 if r == c else 2**0.5)
+    for j, r, c, value in zip(*task.getbarcblocktriplet()[1:], strict=True):
+        cost[starts[j] + r * (r + 1) // 2 + c] = value * (1 if r == c else 2**0.5)
+    cones = [(clarabel.ZeroConeT if free else clarabel.NonnegativeConeT)(1) for free in is_free]
+    cones += map(clarabel.PSDTriangleConeT, sizes)
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    sides = np.array(task.getconboundslice(0, rows)[1])
+    found = clarabel.DefaultSolver(
+        sparse.csc_matrix((rows, rows)), -sides, sparse.csc_matrix(matrix), cost, cones, settings
+    ).solve()
+    task.putxx(itr, found.z[:count])
+    task.puty(itr, found.x)
+    for j, size in enumerate(sizes):
+        pairs = zip(*np.triu_indices(size), strict=True)
+        task.putbarxj(itr, j, [found.z[starts[j] + r * (r + 1) // 2 + c] / (1 if r == c else 2**0.5) for c, r in pairs])
+    return found.obj_val
+
+
+@pytest.mark.parametrize("sparsity", ["correlative,term-block", "none"])
+def test_the_task_that_we_build(sparsity):
+    compiled = pmo.relax(paper("four_atoms"), order=2, sparsity=sparsity)._compiled
+    task = mosek_solver.build_task(compiled.program)
+    assert (task.getnumcon(), task.getnumacc()) == (compiled.program.variables, 0)
+    assert solve_with_matrix_variables(task) == pytest.approx(-1.25, abs=1e-5)
+    question = question_of(compiled.moments.rewritten.original, 1e-5)
+    found = question.judge(Charging(compiled.moments, compiled.program), mosek_solver.read_task(task, compiled.program))
+    assert (found.bound, found.estimate) == pytest.approx((-1.25, -1.25), abs=1e-4)
+
+
+def test_a_task_without_a_solution():
+    program = pmo.relax(paper("four_atoms"), order=2)._compiled.program
+    assert mosek_solver.read_task(mosek_solver.build_task(program), program).status == "failed"
 
 
 @pytest.mark.parametrize(

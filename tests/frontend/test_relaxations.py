@@ -160,7 +160,7 @@ def test_monomial_keys_stay_exact_with_many_variables_and_through_a_collision():
         ("--sparsity term-block,term-chordal", "the kinds are"),
         ("--order 1", "least order of this problem, which is 2"),
         ("--order 2 --sparse-order 2", "needs --sparsity term-block"),
-        ("--solver csdp", "auto, clarabel, scs, mosek"),
+        ("--solver cplex", "auto, clarabel, scs, qics, csdp, sdpa, dsdp, mosek"),
         ("--tol -1", "positive"),
     ],
 )

@@ -12,8 +12,7 @@ from pmo2sdp import limits
 from pmo2sdp.arrays import Array, joined
 from pmo2sdp.backends.files.sdpa import Structure
 from pmo2sdp.backends.files.tables import Lines, read_numbers, read_table, refuse_rows, repeats
-from pmo2sdp.backends.solvers.vectors import lower_by_columns
-from pmo2sdp.conic.program import ConicProgram, ConicSolution, scattered
+from pmo2sdp.conic.program import ConicProgram, ConicSolution, lower_by_columns, scattered
 from pmo2sdp.errors import Error
 from pmo2sdp.files import FilePath, parse_json, read_ascii
 
@@ -31,6 +30,7 @@ class SolutionFile:
     solution: ConicSolution  # its status is `solved`: only residuals can say more
     slack: Array | None  # X(y) as the solver had it
     digits: int
+    admitted: tuple[float, float] = (0.0, 0.0)  # the errors in the constraints and the objective that the file states
 
 
 def read_solution(path: FilePath, program: ConicProgram) -> SolutionFile:
@@ -106,7 +106,9 @@ def _read_sdpa(data: bytes, program: ConicProgram) -> SolutionFile:
     primal = _require_length(sections[0][1], program.variables, "variables")
     slack, dual = (_require_length(v, (sizes**2).sum() + scalars, "matrix entries")[picks] for _, v in sections[1:])
     solution = ConicSolution("sdpa", "solved", primal, dual, np.zeros(0))
-    return SolutionFile(solution, slack, _digits(*(text for text, _ in sections)))
+    stated = (re.search(side + rb"\.feas\.error *= *\+?(\d\.\d+e[-+]\d{1,3})\s", data) for side in (b"p", b"d"))
+    in_constraints, in_objective = (float(match[1]) if match else 0.0 for match in stated)
+    return SolutionFile(solution, slack, _digits(*(text for text, _ in sections)), (in_constraints, in_objective))
 
 
 def _from_mosek(

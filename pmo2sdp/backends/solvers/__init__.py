@@ -1,3 +1,3 @@
-"""One module for each solver that runs in process. Nothing heavy is imported here, since `--help` lists them."""
+"""One module for each solver. Nothing heavy is imported here, since `--help` lists them."""
 
-SOLVERS = ("clarabel", "scs", "mosek")  # each names a module of this package that defines SOLVER
+SOLVERS = ("clarabel", "scs", "qics", "csdp", "sdpa", "dsdp", "mosek")  # each names a module here that defines SOLVER

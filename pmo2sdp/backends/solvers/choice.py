@@ -1,22 +1,30 @@
-"""Which solvers to try on a program, in which order and for how long."""
+"""Which solvers to try on a program: in which order, side by side or not, and for how long."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from pmo2sdp import limits
 from pmo2sdp.backends.solvers import SOLVERS
-from pmo2sdp.backends.solvers.solver import Cost, Solver, Task, solver_named
-from pmo2sdp.errors import TooLarge
+from pmo2sdp.backends.solvers.cost import Cost, Task
+from pmo2sdp.backends.solvers.solver import Solver, solver_named
+from pmo2sdp.errors import Error, TooLarge
 
 _QUICK = 0.15  # seconds; below this the accuracy of an interior-point method is simply worth it
-_LONGEST_INTERIOR = 300.0  # the longest predicted interior-point run that starts without a time limit
-_INTERIOR_SHARE = 0.6  # of the time left, since an interior-point run that is cut short gives little
-_INTERIOR_RESERVE = 1.2  # times its prediction: what a first-order trial must leave for it
-_TRIAL_SHARE = 0.7  # of the interior-point prediction: what a first-order method gets to finish sooner
-_TRIAL_MULTIPLE = 4  # or this many times its own prediction, which is rough
-_FALLBACK_SECONDS = 1.0  # for a first-order method after the interior-point method has failed
+_QUICK_FOR_ACCURACY = 3.0  # and below this where a rough solution is of no use
+_LONGEST_INTERIOR = 3600.0  # the longest predicted interior-point run that starts without a time limit
+_INTERIOR_SHARE = 1.2  # of the time left: predictions are for one core, and rough
+_RESERVES = 2  # interior-point solvers that may follow the first, if it fails
+_RESERVE_RATIO = 10  # times the first one's prediction: what a reserve may be predicted to take
+_HEAD_START = 0.1  # of the interior-point prediction: what a first-order method gets to show its pace
+_OWN_TIME = 1.5  # or this many times its own prediction, where a rough solution will do,
+_LONGEST_HEAD_START = 0.5  # up to this share of the interior-point prediction
+_TRIAL = 2  # times that, since its error falls unevenly at first
+_LEAST_HEAD_START = 0.3  # seconds, in which many programs are solved before another solver has started
+_FALLBACK_SECONDS = 1.0  # for a first-order method after the interior-point methods have failed
 _FALLBACK_SHARE = 0.02  # of the time left, where that is less
 _FALLBACK_MULTIPLE = 3  # times the interior-point prediction, where that is more
 
@@ -25,47 +33,80 @@ _FALLBACK_MULTIPLE = 3  # times the interior-point prediction, where that is mor
 class Attempt:
     solver: Solver
     on_dual: bool
-    seconds: float = math.inf
+    cost: Cost | None
+    seconds: float = math.inf  # that it may take
 
 
-def attempts(task: Task, name: str, remaining: float) -> list[Attempt]:
+@dataclass(frozen=True)
+class Schedule:
+    """The attempts run in turn. A challenger starts before them, and goes on beside them while it may win."""
+
+    attempts: list[Attempt]
+    challenger: Attempt | None = None
+    head_start: float = 0.0  # seconds that it has the machine to itself
+    trial: float = 0.0  # seconds before a poor pace counts against it
+
+    def first(self, count: int) -> Schedule:
+        """Only that many attempts, and no challenger."""
+        return Schedule(self.attempts[:count])
+
+
+def schedule(task: Task, name: str, remaining: float) -> Schedule:
     if name != "auto":
-        return _alone(solver_named(name), task)
-    interior, interior_cost = _cheapest(task, is_first_order=False)
-    first_order, first_order_cost = _cheapest(task, is_first_order=True)
-    seconds = interior_cost.seconds
-    if not interior_cost.fits or seconds > min(_INTERIOR_SHARE * remaining, _LONGEST_INTERIOR):
+        return _alone(_required(name), task)
+    predictions = _predictions(task)
+    first_order, first_order_cost = next(pair for pair in predictions if pair[0].is_first_order)
+    affordable = min(_INTERIOR_SHARE * remaining, _LONGEST_INTERIOR)
+    interior = [
+        (s, cost) for s, cost in predictions if not s.is_first_order and cost.seconds <= affordable and cost.fits
+    ]
+    if not interior:
         return _alone(first_order, task)
-    if seconds <= _QUICK or (task.needs_accuracy and seconds <= first_order_cost.seconds):
+    seconds = interior[0][1].seconds
+    worthwhile = _RESERVE_RATIO * seconds
+    attempts = [a for s, cost in interior[: 1 + _RESERVES] if cost.seconds <= worthwhile for a in _each_form(s, cost)]
+    challenger = _each_form(first_order, first_order_cost)[0]
+    if not first_order_cost.fits:
+        return Schedule(attempts)
+    if seconds <= (_QUICK_FOR_ACCURACY if task.needs_accuracy else _QUICK):
         fallback = max(min(_FALLBACK_SECONDS, _FALLBACK_SHARE * remaining), _FALLBACK_MULTIPLE * seconds)
-        return _each_form(interior) + _each_form(first_order, fallback)
-    trial = max(_TRIAL_SHARE * seconds, _TRIAL_MULTIPLE * first_order_cost.seconds)
-    return _each_form(first_order, min(trial, remaining - _INTERIOR_RESERVE * seconds)) + _each_form(interior)
+        return Schedule([*attempts, replace(challenger, seconds=fallback)])
+    expected = 0.0 if task.needs_accuracy else min(_OWN_TIME * first_order_cost.seconds, _LONGEST_HEAD_START * seconds)
+    head_start = max(_LEAST_HEAD_START, _HEAD_START * seconds, expected)
+    return Schedule([*attempts, challenger], challenger, head_start, max(head_start, _TRIAL * expected))
 
 
 def least_cost(task: Task) -> Cost:
-    return min((cost for _, cost in _predictions(task)), key=_order)
+    costs = [cost for _, cost in _predictions(task)]
+    return next((cost for cost in costs if cost.fits), costs[0])
+
+
+@lru_cache(maxsize=1)
+def _automatic(path: str | None) -> list[Solver]:
+    """Looked up again when the path changes."""
+    return [solver for solver in map(solver_named, SOLVERS) if solver.cost and solver.is_available()]
 
 
 def _predictions(task: Task) -> list[tuple[Solver, Cost]]:
-    return [(solver, solver.cost(task)) for solver in map(solver_named, SOLVERS) if solver.cost]
+    """The cheapest first."""
+    found = [(solver, solver.cost(task)) for solver in _automatic(os.environ.get("PATH")) if solver.cost]
+    return sorted(found, key=lambda pair: pair[1].seconds)
 
 
-def _order(cost: Cost) -> tuple[bool, float]:
-    return not cost.fits, cost.seconds
+def _required(name: str) -> Solver:
+    solver = solver_named(name)
+    if not solver.is_available():
+        raise Error(f"{solver.title} is not installed; {solver.source}, or use --solver auto")
+    return solver
 
 
-def _cheapest(task: Task, is_first_order: bool) -> tuple[Solver, Cost]:
-    of_that_kind = (pair for pair in _predictions(task) if pair[0].is_first_order == is_first_order)
-    return min(of_that_kind, key=lambda pair: _order(pair[1]))
+def _each_form(solver: Solver, cost: Cost | None) -> list[Attempt]:
+    return [Attempt(solver, on_dual, cost) for on_dual in solver.on_dual]
 
 
-def _each_form(solver: Solver, seconds: float = math.inf) -> list[Attempt]:
-    return [Attempt(solver, on_dual, seconds) for on_dual in solver.on_dual]
-
-
-def _alone(solver: Solver, task: Task) -> list[Attempt]:
-    if solver.cost and not (cost := solver.cost(task)).fits:
+def _alone(solver: Solver, task: Task) -> Schedule:
+    cost = solver.cost(task) if solver.cost else None
+    if cost and not cost.fits:
         megabytes = limits.amount(cost.size / 1e6)
         raise TooLarge(f"{solver.title} would need about {megabytes} MB, more than is free; {solver.memory_advice}")
-    return _each_form(solver)
+    return Schedule(_each_form(solver, cost))

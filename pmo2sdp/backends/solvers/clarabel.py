@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from scipy import sparse
 
-from pmo2sdp.arrays import Array, triangle
-from pmo2sdp.backends.solvers.solver import Cost, Solver, Task
+from pmo2sdp.arrays import triangle
+from pmo2sdp.backends.solvers.cost import Cost, Task
+from pmo2sdp.backends.solvers.solver import Run, Solver
 from pmo2sdp.backends.solvers.vectors import VectorForm
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
-from pmo2sdp.deadline import Deadline
 
 _REGULARISATIONS = (1e-8, 2e-7)  # the second is less accurate, but survives dependent rows
 _TOLERANCE = 1e-10  # tighter than Clarabel's own, since the residual is charged to the bound
@@ -26,7 +26,7 @@ _STATUSES = {
 }
 
 
-def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = None) -> Iterator[ConicSolution]:
+def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
     import clarabel
 
     form = VectorForm.of(program, lower=False)
@@ -35,7 +35,7 @@ def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = N
     settings.chordal_decomposition_enable = False
     largest = program.sizes.max(initial=0)
     settings.direct_solve_method = "qdldl" if largest <= _SUPERNODAL_FROM else "faer"
-    settings.max_threads = 0 if largest > _THREADED_FROM else 1
+    settings.max_threads = run.threads
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
     cones = [clarabel.ZeroConeT(form.zeros), clarabel.NonnegativeConeT(form.scalars)]
     cones += [clarabel.PSDTriangleConeT(size) for size in form.blocks]
@@ -43,7 +43,7 @@ def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = N
     for regularisation in _REGULARISATIONS:
         settings.static_regularization_constant = regularisation
         solver = clarabel.DefaultSolver(quadratic, form.cost, form.matrix, form.right_side, cones, settings)
-        solver.set_termination_callback(lambda _: deadline.passed())
+        solver.set_termination_callback(lambda _: run.deadline.passed())
         try:
             found = solver.solve()
         except BaseException as error:
@@ -55,7 +55,7 @@ def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = N
         if str(found.status) == "AlmostSolved" and max(found.r_prim, found.r_dual) < _OWN_TOLERANCE:
             status = "solved"
         yield form.solution("clarabel", status, found.x, found.z)
-        if status != "inaccurate" or deadline.passed():
+        if status != "inaccurate" or run.deadline.passed():
             return
 
 
@@ -63,7 +63,11 @@ def cost(task: Task) -> Cost:
     """Each step factors a dense matrix with a row for each entry of a block. The factors are fitted on two cores."""
     entries = triangle(task.sizes).astype(float)
     seconds = 0.002 + 1e-4 * len(task.sizes) + 1.6e-6 * (entries**2).sum() + 2e-10 * (entries**3).sum()
-    return Cost(float(seconds), float(90 * (entries**2).sum() + 2000 * entries.sum()))
+    return Cost(
+        float(seconds),
+        float(90 * (entries**2).sum() + 2000 * entries.sum()),
+        bool(task.sizes.max(initial=0) > _THREADED_FROM),
+    )
 
 
 SOLVER = Solver(
@@ -72,6 +76,6 @@ SOLVER = Solver(
     solutions,
     cost,
     on_dual=(True, False),  # it does best on the sum-of-squares form
-    own_process_from=10.0,  # it keeps Python's lock while it sets up, which on such a program takes seconds
+    own_process_from=3.0,  # it keeps Python's lock while it sets up, and can be stopped only between its steps
     memory_advice="use --solver scs, or more --sparsity",
 )

@@ -1,4 +1,8 @@
-"""MOSEK, an optional extra that needs a licence. docs/solvers.md says what of this has been run."""
+"""MOSEK, an optional extra that needs a licence. docs/solvers.md says what of this has been run.
+
+It does not dualise by itself, and prefers matrix variables. So it gets our dual: each of our variables is one of its
+constraints, our multipliers and blocks of size 1 are its scalar variables, and our other blocks its matrix variables.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +10,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from pmo2sdp.arrays import Array, joined, triangle
-from pmo2sdp.backends.solvers.solver import Solver
-from pmo2sdp.backends.solvers.vectors import VectorForm
-from pmo2sdp.conic.program import ConicProgram, ConicSolution
-from pmo2sdp.deadline import Deadline
+from pmo2sdp.arrays import joined
+from pmo2sdp.backends.solvers.solver import Run, Solver, has_package
+from pmo2sdp.conic.program import CONSTANT, ConicProgram, ConicSolution, lower_by_columns
 from pmo2sdp.errors import Error
+
+_SOURCE = "install pmo2sdp's extra 'mosek', and get a licence from MOSEK"
 
 
 def _package() -> Any:
@@ -23,50 +28,61 @@ def _package() -> Any:
     return mosek
 
 
-def build_task(form: VectorForm) -> Any:
-    """The program as affine conic constraints; `form` must hold lower triangles."""
+def build_task(program: ConicProgram) -> Any:
     mosek = _package()
-    task = mosek.Task()
-    count, rows = form.program.variables, len(form.right_side)
-    task.appendvars(count)
-    task.putvarboundsliceconst(0, count, mosek.boundkey.fr, 0.0, 0.0)
-    task.putclist(np.arange(count, dtype=np.int32), form.cost)
+    task, free, is_matrix = mosek.Task(), len(program.constants), program.sizes > 1
+    scalars = program.starts[:-1][~is_matrix]
+    count = free + len(scalars)
     task.putobjsense(mosek.objsense.minimize)
-    entries = form.matrix.tocoo()
-    task.appendafes(rows)
-    task.putafefentrylist(entries.row.astype(np.int64), entries.col.astype(np.int32), -entries.data)
-    task.putafegslice(0, rows, form.right_side)
-    cones = [(task.appendrzerodomain, form.zeros), (task.appendrplusdomain, form.scalars)]
-    cones += [(task.appendsvecpsdconedomain, triangle(size)) for size in form.blocks]
-    first = 0
-    for domain, length in cones:
-        if length:
-            task.appendacc(domain(length), np.arange(first, first + length, dtype=np.int64), None)
-            first += length
+    task.appendcons(program.variables)
+    task.putconboundslice(
+        0, program.variables, [mosek.boundkey.fx] * program.variables, program.objective, program.objective
+    )
+    task.appendvars(count)
+    task.putvarboundsliceconst(0, free, mosek.boundkey.fr, 0.0, 0.0)
+    task.putvarboundsliceconst(free, count, mosek.boundkey.lo, 0.0, 0.0)
+    task.putcslice(0, count, np.concatenate([program.constants, program.constant[scalars]]))
+    linear = sparse.vstack([program.equalities, program.matrix[scalars]]).tocoo()
+    task.putaijlist(linear.col.astype(np.int32), linear.row.astype(np.int32), linear.data)
+    task.appendbarvars(program.sizes[is_matrix].astype(np.int32))
+    block, row, column = program.coordinates(program.place)
+    lower = [part.astype(np.int32) for part in ((np.cumsum(is_matrix) - 1)[block], column, row)]
+    fixed = is_matrix[block] & (program.variable == CONSTANT)
+    task.putbarcblocktriplet(*(part[fixed] for part in lower), program.value[fixed])
+    varying = is_matrix[block] & ~fixed
+    constraint = program.variable[varying].astype(np.int32)
+    task.putbarablocktriplet(constraint, *(part[varying] for part in lower), program.value[varying])
     return task
 
 
-def read_task(task: Any, form: VectorForm) -> ConicSolution:
+def read_task(task: Any, program: ConicProgram) -> ConicSolution:
     mosek = _package()
-    which, words = mosek.soltype.itr, mosek.solsta
-    statuses = {words.optimal: "solved", words.prim_infeas_cer: "infeasible", words.dual_infeas_cer: "unbounded"}
-    duals = joined((task.getaccdoty(which, number) for number in range(task.getnumacc())), float)
-    return form.solution("mosek", statuses.get(task.getsolsta(which), "inaccurate"), task.getxx(which), duals)
+    which, words, free = mosek.soltype.itr, mosek.solsta, len(program.constants)
+    if not task.solutiondef(which):  # asking for its parts would end the process
+        return ConicSolution.empty(program, "mosek", "failed")
+    statuses = {words.optimal: "solved", words.prim_infeas_cer: "unbounded", words.dual_infeas_cer: "infeasible"}
+    scalars, dual = np.array(task.getxx(which), float), np.zeros(program.starts[-1])
+    is_matrix = np.repeat(program.sizes > 1, np.diff(program.starts))
+    dual[~is_matrix] = scalars[free:]
+    dual[lower_by_columns(program)[is_matrix]] = joined(
+        (task.getbarxj(which, j) for j in range(task.getnumbarvar())), float
+    )
+    primal = -np.array(task.gety(which), float)
+    return ConicSolution("mosek", statuses.get(task.getsolsta(which), "inaccurate"), primal, dual, scalars[:free])
 
 
-def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = None) -> Iterator[ConicSolution]:
+def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
     mosek = _package()
-    form = VectorForm.of(program, lower=True)
-    with build_task(form) as task:
-        task.set_Progress(lambda _: int(deadline.passed()))
+    with build_task(program) as task:
+        task.set_Progress(lambda _: int(run.deadline.passed()))
         try:
             task.optimize()
         except mosek.Error as error:
             if "licen" in str(error.errno):
                 raise Error("MOSEK has no valid licence here; use --solver auto, which needs none") from None
             raise Error(f"MOSEK stopped with {error.errno}") from None
-        solution = read_task(task, form)
+        solution = read_task(task, program)
     yield solution
 
 
-SOLVER = Solver("mosek", "MOSEK", solutions)
+SOLVER = Solver("mosek", "MOSEK", solutions, is_available=has_package("mosek"), source=_SOURCE)

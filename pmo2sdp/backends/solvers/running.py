@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pmo2sdp.arrays import Array
-from pmo2sdp.backends.solvers import isolation
+from pmo2sdp.backends.solvers import worker
 from pmo2sdp.backends.solvers.choice import Attempt
-from pmo2sdp.backends.solvers.solver import Solver, Task
+from pmo2sdp.backends.solvers.cost import Task
+from pmo2sdp.backends.solvers.solver import Run
 from pmo2sdp.conic.decomposition import Decomposed
 from pmo2sdp.conic.dual import dualise
 from pmo2sdp.conic.presolve import Presolved, presolve
-from pmo2sdp.conic.program import ConicProgram, ConicSolution
+from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.conic.scaling import normalise
-from pmo2sdp.deadline import Deadline
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,39 +25,43 @@ class Runs:
     """The runs on one program, which share its presolve."""
 
     decomposed: Decomposed
+    may_drift: bool = False  # whether a solution is of use that leans on rows which no exact one can use
 
     @cached_property
     def presolved(self) -> Presolved:
         return presolve(self.decomposed.program)
 
+    @cached_property
+    def _task(self) -> Task:
+        return Task.of(self.presolved.program, needs_accuracy=False)
+
     def task(self, needs_accuracy: bool) -> Task:
-        return _task(self.presolved.program, needs_accuracy)
+        return replace(self._task, needs_accuracy=needs_accuracy)
 
     def solutions(
-        self, attempt: Attempt, deadline: Deadline, shift: Array | None = None, start: Array | None = None
-    ) -> Iterator[ConicSolution]:
+        self, attempt: Attempt, run: Run, shift: Array | None = None, start: Array | None = None
+    ) -> Generator[ConicSolution, None, None]:
         """Solutions of the whole program, with `shift` taken off its objective. `start` guesses its variables."""
         decomposed, presolved = self.decomposed, self.presolved
         added = (0, decomposed.program.variables - decomposed.whole.variables)
         if shift is not None:
             objective = decomposed.program.objective - np.pad(shift, added)
             presolved = presolve(replace(decomposed.program, objective=objective))
+        elif self.may_drift and attempt.solver.stalls_when_reduced:
+            presolved = presolve(decomposed.program, drops_rows=False)
         if presolved.unbounded:
             yield ConicSolution.empty(decomposed.whole, "presolve", "unbounded")
             return
         program, unscaled = normalise(presolved.program)
         program, from_dual = dualise(program) if attempt.on_dual else (program, None)
         guess = None if start is None or from_dual else np.pad(start, added)[presolved.variables]
-        for solution in _run(attempt.solver, program, deadline, guess):
+        run, solver = replace(run, start=guess), attempt.solver
+        rough = solver.cost(self.task(needs_accuracy=False)).seconds if solver.cost else 0.0
+        found = (
+            worker.solutions(solver.name, program, run)
+            if rough > solver.own_process_from
+            else solver.solutions(program, run)
+        )
+        for solution in found:
             primal_form = from_dual(solution) if from_dual else solution
             yield decomposed.restore(presolved.restore(unscaled(primal_form)))
-
-
-def _task(program: ConicProgram, needs_accuracy: bool) -> Task:
-    return Task(program.sizes, len(program.value), needs_accuracy)
-
-
-def _run(solver: Solver, program: ConicProgram, deadline: Deadline, guess: Array | None) -> Iterator[ConicSolution]:
-    if solver.cost and solver.own_process_from and solver.cost(_task(program, True)).seconds > solver.own_process_from:
-        return isolation.solutions(solver.name, program, deadline)
-    return solver.solutions(program, deadline, guess)

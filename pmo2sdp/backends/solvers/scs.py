@@ -7,17 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from pmo2sdp.arrays import Array
-from pmo2sdp.backends.solvers.solver import Cost, Solver, Task
+from pmo2sdp.backends.solvers.cost import Cost, Task
+from pmo2sdp.backends.solvers.solver import Run, Solver
 from pmo2sdp.backends.solvers.vectors import VectorForm
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
-from pmo2sdp.deadline import Deadline
 
 _STATUSES = {1: "solved", 2: "inaccurate", -1: "unbounded", -2: "infeasible", -6: "inaccurate", -7: "inaccurate"}
 _INTERRUPTED = -5
+_CUT_SHORT = (2, -6, -7)  # the statuses after a limit on time or iterations
 _FIRST_RUN = 300  # iterations
 _RUN_GROWTH = 3  # a later run adds this fraction of all iterations so far, so that checking it costs little
-_LONGEST_RUN = 20.0  # seconds
+_LONGEST_RUN = 10.0  # seconds, in a process of its own
+_LONGEST_SHARED_RUN = 0.5  # and in ours, where only the end of a run can stop it
+_THREADED_FROM = 400  # rows; the eigenvalues of a smaller block come no sooner with more threads
 _RAY_TOLERANCE = 1e-9  # tighter than SCS's own, at which badly scaled programs look infeasible
 # Guesses: the true count depends on conditioning, and ranges from 100 to never.
 _ITERATIONS = 300
@@ -29,7 +31,7 @@ _QUICK_ITERATIONS = 800  # after which the second scaling takes over
 _TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 2e-7, 4e-8, 1e-8, 1e-9, 1e-10, 1e-11)  # the caller sees each
 
 
-def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = None) -> Iterator[ConicSolution]:
+def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
     """Ever more accurate solutions, each continuing from the last. The caller stops when one is good enough."""
     import scs
 
@@ -39,29 +41,35 @@ def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = N
     setup = partial(scs.SCS, data, cones, verbose=False, eps_infeas=_RAY_TOLERANCE)
     solver, spent = setup(**_QUICK_SCALING), 0
     guess = {}
-    if start is not None:
+    if (start := run.start) is not None:
         guess = {"x": start, "s": form.right_side - form.matrix @ start, "y": np.zeros(len(form.right_side))}
-    steps = _FIRST_RUN
+    due, shown = _FIRST_RUN, 0  # the iterations after which the caller next sees a solution, and last saw one
     for tolerance in _TOLERANCES:
         status = "inaccurate"
         while status == "inaccurate":
-            if (remaining := deadline.remaining()) <= 0:
+            if (remaining := run.deadline.remaining()) <= 0:
                 return
             # Runs of limited length let the caller keep the best so far.
             solver.update(
-                eps_abs=tolerance, eps_rel=tolerance, max_iters=steps, time_limit_secs=min(remaining, _LONGEST_RUN)
+                eps_abs=tolerance,
+                eps_rel=tolerance,
+                max_iters=due - spent,
+                time_limit_secs=min(remaining, _LONGEST_RUN if run.has_own_process else _LONGEST_SHARED_RUN),
             )
             found = solver.solve(warm_start=True, **guess)
-            before, spent, guess = spent, spent + found["info"]["iter"], {}
-            steps = _FIRST_RUN + spent // _RUN_GROWTH
+            spent, guess = spent + max(1, found["info"]["iter"]), {}
+            if found["info"]["status_val"] in _CUT_SHORT and spent < due and run.deadline.remaining() > 0:
+                continue
+            due = spent + _FIRST_RUN + spent // _RUN_GROWTH
             if found["info"]["status_val"] == _INTERRUPTED:  # SCS takes Ctrl-C for itself
-                deadline.interrupt()
+                run.deadline.interrupt()
                 return
             status = _STATUSES.get(found["info"]["status_val"], "failed")
             solution = form.solution("scs", status, found["x"], found["y"])
             yield solution
             if solution.status not in ("solved", "inaccurate") or found["info"]["status_val"] < 0:
                 return
+            before, shown = shown, spent
             if before < _QUICK_ITERATIONS <= spent:
                 solver, guess = setup(**_SECOND_SCALING), {key: found[key] for key in "xys"}
 
@@ -69,9 +77,10 @@ def solutions(program: ConicProgram, deadline: Deadline, start: Array | None = N
 def cost(task: Task) -> Cost:
     """Each step diagonalises every block and solves one sparse system. The factors are fitted on two cores."""
     rows = task.sizes[task.sizes > 1].astype(float)
-    step = 2e-5 + 2e-8 * task.entries + (3e-6 + 7e-8 * rows**2 + 2e-10 * rows**3).sum()
+    step = 2e-5 + 2e-8 * task.entries.sum() + (3e-6 + 7e-8 * rows**2 + 2e-10 * rows**3).sum()
     iterations = _ITERATIONS_FOR_ACCURACY if task.needs_accuracy else _ITERATIONS
-    return Cost(float(step * iterations), float(1000 * task.entries + 100 * np.max(rows, initial=0) ** 2))
+    largest = float(np.max(rows, initial=0))
+    return Cost(float(step * iterations), float(1000 * task.entries.sum() + 100 * largest**2), largest > _THREADED_FROM)
 
 
 SOLVER = Solver(
@@ -80,5 +89,6 @@ SOLVER = Solver(
     solutions,
     cost,
     is_first_order=True,
+    own_process_from=8.0,  # its set-up cannot be stopped, and on such a program takes a second
     memory_advice="use more --sparsity or a lower --order, or compile it for a parallel solver",
 )

@@ -2,46 +2,44 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 
-from pmo2sdp import limits
 from pmo2sdp.arrays import Array
+from pmo2sdp.backends.solvers.cost import Cost, Task
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
 from pmo2sdp.deadline import Deadline
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
-    """What a prediction of cost may rest on."""
-
-    sizes: Array  # of the blocks
-    entries: int
-    needs_accuracy: bool  # there is no box to charge a rough solution's residual to
-
-
-@dataclass(frozen=True)
-class Cost:
-    seconds: float
-    size: float  # bytes
-
-    @property
-    def fits(self) -> bool:
-        return limits.fits_in_memory(self.size)
+class Run:
+    deadline: Deadline
+    threads: int = 1
+    start: Array | None = None  # a guess at the variables
+    has_own_process: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Solver:
     name: str
     title: str
-    # From a program, a deadline and perhaps a guess at the variables: one solution, or ever better ones.
-    solutions: Callable[[ConicProgram, Deadline, Array | None], Iterator[ConicSolution]]
-    cost: Callable[[Task], Cost] | None = None  # without it, `auto` never chooses the solver
+    solutions: Callable[[ConicProgram, Run], Iterator[ConicSolution]]  # one, or ever better ones
+    cost: Callable[[Task], Cost] | None = None  # on one core; without it, `auto` never chooses the solver
+    is_available: Callable[[], bool] = lambda: True
+    source: str = "comes with pmo2sdp"  # how to get it
     is_first_order: bool = False  # cheap steps, and accuracy that comes slowly
+    shows_iterates: bool = False  # an interior-point method whose `inaccurate` solutions are not its last
+    stalls_when_reduced: bool = False  # without an interior, it gets further if the rows that presolve drops stay in
     on_dual: tuple[bool, ...] = (False,)  # the forms of a program to try, in order
-    own_process_from: float | None = None  # predicted seconds, for a solver that cannot be stopped in time otherwise
+    own_process_from: float = math.inf  # predicted seconds, from which it could not be stopped in time otherwise
     memory_advice: str = "use more --sparsity or a lower --order"
+
+
+def has_package(name: str) -> Callable[[], bool]:
+    return lambda: find_spec(name) is not None
 
 
 def solver_named(name: str) -> Solver:

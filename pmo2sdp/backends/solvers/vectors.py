@@ -7,18 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pmo2sdp.arrays import Array, groups, packed, ranges, triangle
-from pmo2sdp.conic.program import ConicProgram, ConicSolution, Sparse, scattered
-
-
-def lower_by_columns(program: ConicProgram) -> Array:
-    """The packed places in the order of SCS and MOSEK: 00, 10, 20, 11, 21, 22 in each block."""
-    places = np.empty(program.starts[-1], np.int64)
-    for members in groups(program.sizes):
-        within = packed(*np.triu_indices(program.sizes[members[0]]))
-        first = program.starts[members, None]
-        places[first + np.arange(len(within))] = first + within
-    return places
+from pmo2sdp.arrays import Array, ranges, triangle
+from pmo2sdp.conic.program import ConicProgram, ConicSolution, Sparse, lower_by_columns, scattered
 
 
 @dataclass(frozen=True, eq=False)

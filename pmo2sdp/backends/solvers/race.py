@@ -1,0 +1,166 @@
+"""Runs a schedule: its attempts in turn, and its challenger beside them for as long as that may win."""
+
+from __future__ import annotations
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp import limits
+from pmo2sdp.backends.solvers.children import available_cores, end_overdue_children
+from pmo2sdp.backends.solvers.choice import Attempt, Schedule
+from pmo2sdp.backends.solvers.solver import Run
+from pmo2sdp.conic.program import ConicSolution
+from pmo2sdp.deadline import POLL_SECONDS, Deadline
+from pmo2sdp.log import log
+
+Starter = Callable[[Attempt, Run], Generator[ConicSolution, None, None]]
+
+_STALLED_SECONDS = 30.0  # the least time that a solver with no rival gets to halve its error
+_HOPE = 2.0  # a challenger stays while its pace would bring it home within this many times its rival's prediction
+_NEAR = 100  # times the wanted error: from here the last digits often come at once, whatever the pace
+_ALONE_HOPE = 0.3  # and keeps a rival from starting while it would within this much of it
+
+
+@dataclass
+class Pace:
+    """The errors of one run so far, in multiples of what is wanted."""
+
+    began: float = field(default_factory=time.monotonic)
+    errors: list[tuple[float, float]] = field(default_factory=list)  # seconds, and the least error by then
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.began
+
+    def note(self, error: float) -> None:
+        self.errors.append((self.seconds, min([error, *(least for _, least in self.errors[-1:])])))
+
+    @property
+    def seconds_needed(self) -> float:
+        """If the error goes on falling as it has over the later part of the run."""
+        if len(self.errors) < 2:
+            return math.nan
+        (last, error), now = self.errors[-1], self.seconds
+        then, earlier = next((pair for pair in reversed(self.errors) if pair[0] <= last / 2), self.errors[0])
+        if not 0 < error < earlier:
+            return math.inf
+        return (now - then) * math.log(max(error, 1)) / math.log(min(earlier / error, limits.MAGNITUDE))
+
+    def is_too_slow_for(self, seconds: float) -> bool:
+        return self.seconds_needed > seconds and self.errors[-1][1] > _NEAR
+
+    @property
+    def has_stalled(self) -> bool:
+        """Halving the error has taken longer than all that went before."""
+        least = self.errors[-1][1]
+        halved = next(seconds for seconds, error in self.errors if error <= 2 * least or math.isinf(least))
+        return self.seconds - halved > max(_STALLED_SECONDS, halved)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A solution. The caller notes its error in `pace`, by which a run is kept or dropped."""
+
+    attempt: Attempt
+    solution: ConicSolution
+    pace: Pace
+
+
+Entries = Generator[Entry, None, None]
+
+
+def race(chosen: Schedule, start: Starter, deadline: Deadline) -> Entries:
+    """Close the generator to stop whatever still runs."""
+    if chosen.challenger is None:
+        return _in_turn(chosen.attempts, start, deadline, available_cores())
+    return _side_by_side(chosen, chosen.challenger, start, deadline)
+
+
+def _in_turn(attempts: list[Attempt], start: Starter, deadline: Deadline, cores: int) -> Entries:
+    for attempt in attempts:
+        threads = cores if attempt.cost is None or attempt.cost.gains_from_threads else 1
+        pace = Pace()
+        with closing(start(attempt, Run(deadline.within(attempt.seconds), threads))) as solutions:
+            for solution in solutions:
+                yield Entry(attempt, solution, pace)
+                if pace.errors and pace.has_stalled:
+                    break
+        if deadline.passed():
+            return
+
+
+class _Lane:
+    """Attempts that run in a thread, and wait for each solution to be judged."""
+
+    def __init__(self, entries: Callable[[Deadline], Entries], deadline: Deadline, arrivals: queue.Queue[Any]) -> None:
+        self.deadline, self.judged, self.has_ended = deadline.within(math.inf), threading.Semaphore(0), False
+        self._is_stopped = False
+        threading.Thread(target=self._run, args=(entries, arrivals), name="pmo2sdp-lane", daemon=True).start()
+
+    def _run(self, entries: Callable[[Deadline], Entries], arrivals: queue.Queue[Any]) -> None:
+        ending: BaseException | None = None
+        try:
+            with np.errstate(all="ignore"), closing(entries(self.deadline)) as found:
+                for entry in found:
+                    arrivals.put((self, entry))
+                    self.judged.acquire()
+                    if self.deadline.passed():
+                        break
+        except BaseException as error:
+            ending = error
+        arrivals.put((self, ending))
+
+    def stop(self) -> None:
+        if not self._is_stopped:
+            self._is_stopped = True
+            self.deadline.end()
+            self.judged.release(2)  # for a solution that waits, and one on its way
+
+
+def _side_by_side(chosen: Schedule, challenger: Attempt, start: Starter, deadline: Deadline) -> Entries:
+    from threadpoolctl import threadpool_limits
+
+    arrivals: queue.Queue[Any] = queue.Queue()
+    cores, predicted, pace = available_cores(), chosen.attempts[0].cost, Pace()
+    assert predicted and challenger.cost
+    have_room = cores > 1 and limits.fits_in_memory(predicted.size + challenger.cost.size)
+    lanes = [early := _Lane(partial(_in_turn, [challenger], start, cores=1), deadline, arrivals)]
+    one_thread = threadpool_limits(1, "blas")  # idle BLAS threads spin, and take the cores of both lanes
+    try:
+        while not all(lane.has_ended for lane in lanes) or (len(lanes) == 1 and not deadline.passed()):
+            is_overdue = pace.seconds > chosen.head_start
+            is_nearly_home = pace.seconds + pace.seconds_needed <= _ALONE_HOPE * predicted.seconds
+            is_hopeless = pace.seconds > chosen.trial and pace.is_too_slow_for(_HOPE * predicted.seconds)
+            if is_overdue and not is_nearly_home and (is_hopeless or not have_room):
+                early.stop()
+            if len(lanes) == 1 and not deadline.passed() and (early.has_ended or (is_overdue and not is_nearly_home)):
+                is_racing = not (early.has_ended or early.deadline.passed())
+                attempts = [one for one in chosen.attempts if one is not challenger or not early.has_ended]
+                log.info("%s starts", attempts[0].solver.name)
+                lanes.append(_Lane(partial(_in_turn, attempts, start, cores=cores - is_racing), deadline, arrivals))
+            try:
+                lane, arrival = arrivals.get(timeout=POLL_SECONDS)
+            except queue.Empty:
+                continue
+            if isinstance(arrival, BaseException):
+                raise arrival
+            if arrival is None:
+                lane.has_ended = True
+                continue
+            pace = arrival.pace if lane is early else pace
+            yield arrival
+            lane.judged.release()
+    finally:
+        for lane in lanes:
+            lane.stop()
+        end_overdue_children()
+        one_thread.restore_original_limits()

@@ -1,0 +1,21 @@
+"""`solvers`: which ones can run here."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pmo2sdp.backends.solvers import SOLVERS
+from pmo2sdp.backends.solvers.solver import solver_named
+
+
+def solvers() -> list[dict[str, Any]]:
+    """For each solver: its `name`, whether it is `available` here, whether `auto` may choose it, and its `source`."""
+    return [
+        {
+            "name": solver.name,
+            "available": solver.is_available(),
+            "auto": solver.cost is not None,
+            "source": solver.source,
+        }
+        for solver in map(solver_named, SOLVERS)
+    ]
