@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import queue
 import threading
 import time
@@ -82,7 +83,8 @@ def race(chosen: Schedule, start: Starter, deadline: Deadline) -> Entries:
     """Close the generator to stop whatever still runs."""
     if chosen.challenger is None:
         return _in_turn(chosen.attempts, start, deadline, available_cores())
-    return _side_by_side(chosen, chosen.challenger, start, deadline)
+    entries = _side_by_side(chosen, chosen.challenger, start, deadline)
+    return entries if os.environ.get("OPENBLAS_NUM_THREADS") == "1" else _with_one_blas_thread(entries)
 
 
 def _in_turn(attempts: list[Attempt], start: Starter, deadline: Deadline, cores: int) -> Entries:
@@ -126,15 +128,20 @@ class _Lane:
             self.judged.release(2)  # for a solution that waits, and one on its way
 
 
-def _side_by_side(chosen: Schedule, challenger: Attempt, start: Starter, deadline: Deadline) -> Entries:
+def _with_one_blas_thread(entries: Entries) -> Entries:
+    """Idle BLAS threads spin, and take the cores of both lanes."""
     from threadpoolctl import threadpool_limits
 
+    with threadpool_limits(1, "blas"):
+        yield from entries
+
+
+def _side_by_side(chosen: Schedule, challenger: Attempt, start: Starter, deadline: Deadline) -> Entries:
     arrivals: queue.Queue[Any] = queue.Queue()
     cores, predicted, pace = available_cores(), chosen.attempts[0].cost, Pace()
     assert predicted and challenger.cost
     have_room = cores > 1 and limits.fits_in_memory(predicted.size + challenger.cost.size)
     lanes = [early := _Lane(partial(_in_turn, [challenger], start, cores=1), deadline, arrivals)]
-    one_thread = threadpool_limits(1, "blas")  # idle BLAS threads spin, and take the cores of both lanes
     try:
         while not all(lane.has_ended for lane in lanes) or (len(lanes) == 1 and not deadline.passed()):
             is_overdue = pace.seconds > chosen.head_start
@@ -163,4 +170,3 @@ def _side_by_side(chosen: Schedule, challenger: Attempt, start: Starter, deadlin
         for lane in lanes:
             lane.stop()
         end_overdue_children()
-        one_thread.restore_original_limits()

@@ -18,7 +18,7 @@ _CUT_SHORT = (2, -6, -7)  # the statuses after a limit on time or iterations
 _FIRST_RUN = 300  # iterations
 _RUN_GROWTH = 3  # a later run adds this fraction of all iterations so far, so that checking it costs little
 _LONGEST_RUN = 10.0  # seconds, in a process of its own
-_LONGEST_SHARED_RUN = 0.5  # and in ours, where only the end of a run can stop it
+_LONGEST_SHARED_RUN = 3.0  # and in ours, where only the end of a run can stop it
 _THREADED_FROM = 400  # rows; the eigenvalues of a smaller block come no sooner with more threads
 _RAY_TOLERANCE = 1e-9  # tighter than SCS's own, at which badly scaled programs look infeasible
 # Guesses: the true count depends on conditioning, and ranges from 100 to never.

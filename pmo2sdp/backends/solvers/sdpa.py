@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pmo2sdp.backends.solvers.cost import Cost, Task, schur_cost
 from pmo2sdp.backends.solvers.programs import PROGRAM, SOLUTION, Call, has_program, solutions_of
@@ -11,6 +12,8 @@ from pmo2sdp.conic.program import ConicProgram, ConicSolution
 
 _NAMES = ("sdpa",)
 _FACTORS = (0.038, 0.0019, 4.4e-08, 2.1e-07, 1.3e-10, 1.3e-06)  # of `Task.schur_work`
+_FEW_EQUALITIES = 20  # with more it often stops short, and another solver must follow,
+_RISK = 2  # which on average takes this many times as long
 # A small start ends more accurately, but SDPA calls a program infeasible whose solution is far larger.
 _LEAST_START = 10.0
 _STARTS = (1, 1e3)  # times that, or the data if they are larger
@@ -41,7 +44,8 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
 
 
 def cost(task: Task) -> Cost:
-    return schur_cost(task, _FACTORS, matrices=3, is_sparse=True)
+    found = schur_cost(task, _FACTORS, matrices=3, is_sparse=True)
+    return replace(found, seconds=_RISK * found.seconds) if task.equalities > _FEW_EQUALITIES else found
 
 
 SOLVER = Solver(
