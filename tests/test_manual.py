@@ -52,7 +52,13 @@ def test_examples_and_links(page, tmp_path, monkeypatch, command, save):
 
 @pytest.mark.parametrize(
     ("program", "solution"),
-    [("v1.dat-s", "v1.csdp.sol"), ("v1.dat-s", "v1.sdpa.out"), ("v1.cbf", "v1.mosek.sol"), ("v1.cbf", "v1.mosek.jsol")],
+    [
+        ("v1.dat-s", "v1.csdp.sol"),
+        ("v1.dat-s", "v1.sdpa.out"),
+        ("v2.dat-s", "v2.csdp.sol"),
+        ("v1.cbf", "v1.mosek.sol"),
+        ("v1.cbf", "v1.mosek.jsol"),
+    ],
 )
 def test_frozen_manifests_open(program, solution):
     validate(json.loads((SAMPLES / f"{program}.manifest.json").read_text()), "manifest")

@@ -31,6 +31,13 @@ def available_cores() -> int:
     return max(1, min(cores, int(limit))) if limit.isdecimal() else cores
 
 
+def users_folder() -> Path | None:
+    """The current one, from which nothing may be run or read."""
+    with suppress(OSError):
+        return Path.cwd().resolve()
+    return None
+
+
 class Child:
     """A folder, and the processes that run in it one after another."""
 

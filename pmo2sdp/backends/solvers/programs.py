@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from pmo2sdp.backends.solvers.children import child_until
+from pmo2sdp.backends.solvers.children import child_until, users_folder
 from pmo2sdp.backends.solvers.solver import Run
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
 from pmo2sdp.conic.residuals import accuracy, check_dual
@@ -28,7 +28,7 @@ class Call:
 
 def find_program(*names: str) -> str | None:
     """On the path, but never in the current folder, which Windows and an empty entry would search."""
-    here = Path.cwd().resolve()
+    here = users_folder()
     folders = [Path(entry) for entry in os.get_exec_path() if os.path.isabs(entry) and Path(entry).resolve() != here]
     endings = ("", ".exe") if os.name == "nt" else ("",)
     candidates = (folder / f"{name}{ending}" for name in names for folder in folders for ending in endings)
@@ -49,7 +49,8 @@ def solutions_of(
     from pmo2sdp.conic import export
 
     exported, layout = export.export_without_equalities(program)
-    with child_until(run.deadline, run.threads) as child, suppress(OSError):
+    # A full disk, or pivots that turn out singular, only mean that this solver gives nothing.
+    with child_until(run.deadline, run.threads) as child, suppress(OSError, RuntimeError):
         with open(child.folder / PROGRAM, "wb") as file:
             file.writelines(sdpa.write(exported, []))
         for call in calls:

@@ -43,7 +43,8 @@ class Pace:
         return time.monotonic() - self.began
 
     def note(self, error: float) -> None:
-        self.errors.append((self.seconds, min([error, *(least for _, least in self.errors[-1:])])))
+        least = self.errors[-1][1] if self.errors else math.inf
+        self.errors.append((self.seconds, error if error < least else least))
 
     @property
     def seconds_needed(self) -> float:
@@ -52,7 +53,7 @@ class Pace:
             return math.nan
         (last, error), now = self.errors[-1], self.seconds
         then, earlier = next((pair for pair in reversed(self.errors) if pair[0] <= last / 2), self.errors[0])
-        if not 0 < error < earlier:
+        if not 0 < error < earlier < math.inf:
             return math.inf
         return (now - then) * math.log(max(error, 1)) / math.log(min(earlier / error, limits.MAGNITUDE))
 
@@ -63,7 +64,7 @@ class Pace:
     def has_stalled(self) -> bool:
         """Halving the error has taken longer than all that went before."""
         least = self.errors[-1][1]
-        halved = next(seconds for seconds, error in self.errors if error <= 2 * least or math.isinf(least))
+        halved = next(seconds for seconds, error in self.errors if error <= 2 * least)
         return self.seconds - halved > max(_STALLED_SECONDS, halved)
 
 

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from pmo2sdp.backends.solvers.children import child_until
+from pmo2sdp.backends.solvers.children import child_until, users_folder
 from pmo2sdp.backends.solvers.solver import Run, solver_named
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
 from pmo2sdp.deadline import Deadline
@@ -46,8 +46,12 @@ def solutions(solver: str, program: ConicProgram, run: Run) -> Iterator[ConicSol
 
 def _module_path() -> list[str]:
     """Ours, without the user's folder, where a file may have the name of a module. Our own home comes last."""
-    here = Path.cwd().resolve()
-    folders = [Path(entry).resolve() for entry in sys.path if isinstance(entry, str | os.PathLike)]
+    here = users_folder()
+    folders = [
+        Path(entry).resolve()
+        for entry in sys.path
+        if isinstance(entry, str | os.PathLike) and (here or os.path.isabs(entry))
+    ]
     installed = Path(pickle.__file__).resolve().parent, Path(sys.modules["numpy"].__path__[0]).resolve().parent
     home = Path(__file__).resolve().parents[__name__.count(".")]
     return [str(folder) for folder in (*(one for one in folders if one != here or one in installed), home)]
