@@ -31,14 +31,6 @@ def compile_times(folder):
         )
 
 
-def automatic_solves(folder):
-    header("solve, no options", "status", "seconds", "of them refinement and extraction", "MB")
-    chains = [families.save(families.chain(n), folder / f"chain{n}.toml") for n in (100, 300, 1000)]
-    for path in (*chains, PAPER / "arrow13.toml"):
-        seconds, memory, report = run("solve", path)
-        row(path.stem, report["status"], f"{seconds:.1f}", f"{report['seconds']['analyze']:.2f}", f"{memory:.0f}")
-
-
 def start_up():
     header("command", "seconds", "ratio to `import numpy, scipy.sparse`")
     commands = {
@@ -62,7 +54,5 @@ def start_up():
 machine()
 with tempfile.TemporaryDirectory() as name:
     compile_times(Path(name))
-    print()
-    automatic_solves(Path(name))
     print()
     start_up()

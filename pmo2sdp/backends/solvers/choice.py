@@ -90,7 +90,7 @@ def _automatic(path: str | None) -> list[Solver]:
 def _predictions(task: Task) -> list[tuple[Solver, Cost]]:
     """The cheapest first."""
     found = [(solver, solver.cost(task)) for solver in _automatic(os.environ.get("PATH")) if solver.cost]
-    return sorted(found, key=lambda pair: pair[1].seconds)
+    return sorted(found, key=lambda pair: pair[1].seconds / pair[0].preference)
 
 
 def _required(name: str) -> Solver:

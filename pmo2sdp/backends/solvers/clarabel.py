@@ -75,6 +75,7 @@ SOLVER = Solver(
     "Clarabel",
     solutions,
     cost,
+    preference=2.0,  # eliminating equalities can fill a sparse Schur complement unpredictably, and it needs neither
     on_dual=(True, False),  # it does best on the sum-of-squares form
     own_process_from=3.0,  # it keeps Python's lock while it sets up, and can be stopped only between its steps
     memory_advice="use --solver scs, or more --sparsity",
