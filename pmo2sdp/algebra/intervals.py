@@ -15,6 +15,7 @@ import numpy as np
 from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Monomial, Polynomial, as_float, powers, simplest, total
+from pmo2sdp.arrays import Array
 
 Number = Any  # a rational or a float; floats also stand for the infinities
 Interval = tuple[Number, Number]
@@ -42,6 +43,10 @@ class Bounds:
     @property
     def complete(self) -> bool:
         return all(low > -_INF and high < _INF for low, high in self.box.values())
+
+
+def ends_of(box: Box) -> Array:
+    return np.array(list(box.values()), float).reshape(-1, 2)
 
 
 def scalar_consequences(inequalities: Iterable[PolyMatrix], equalities: Iterable[Polynomial]) -> list[Polynomial]:

@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pmo2sdp.algebra.intervals import Bounds, Interval
+from pmo2sdp.algebra.intervals import Bounds, Interval, ends_of
 from pmo2sdp.algebra.monomials import are_squares, values_at
 from pmo2sdp.algebra.terms import Terms
 from pmo2sdp.analysis.absorption import absorbed
 from pmo2sdp.analysis.evidence import Region, power_moments
-from pmo2sdp.analysis.region import ends_of, users_region, with_added_variables
+from pmo2sdp.analysis.region import users_region, with_added_variables
 from pmo2sdp.arrays import Array
 from pmo2sdp.conic.presolve import live_rows
 from pmo2sdp.conic.program import ConicProgram

@@ -7,17 +7,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from pmo2sdp.algebra.intervals import Bounds, Box, Interval, propagate, scalar_consequences, term_range
+from pmo2sdp.algebra.intervals import Bounds, Interval, ends_of, propagate, scalar_consequences, term_range
 from pmo2sdp.analysis.evidence import Region
 from pmo2sdp.arrays import Array
 from pmo2sdp.model.form import Rewritten
 from pmo2sdp.rounding import safe_float
 
 _LARGEST = 1e300  # an end of a region, since a report holds no infinity
-
-
-def ends_of(box: Box) -> Array:
-    return np.array(list(box.values()), float).reshape(-1, 2)
 
 
 def with_added_variables(rewritten: Rewritten, box: Array, proved: Array, value: Interval | None) -> Array:

@@ -11,6 +11,7 @@ from itertools import chain
 import numpy as np
 
 from pmo2sdp.algebra.balance import takeover_scales
+from pmo2sdp.algebra.intervals import ends_of
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import constant
 from pmo2sdp.algebra.terms import Terms
@@ -74,7 +75,7 @@ def _moved(form: Form, centre: Array) -> Form:
 
 def _scales(moved: Form, frame: Frame) -> list[float]:
     terms = Terms.of([*moved.targets, *moved.constraints], moved.variables)
-    box = np.array(list(moved.float_bounds.box.values()), float).reshape(-1, 2)
+    box = ends_of(moved.float_bounds.box)
     widest = np.log((abs(box).max(axis=1) / frame.radius).max(initial=1))
     steps = sorted(
         {

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pmo2sdp import limits
-from pmo2sdp.algebra.intervals import is_positive_on
+from pmo2sdp.algebra.intervals import ends_of, is_positive_on
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.terms import Terms
 from pmo2sdp.arrays import Array, offsets, owners, ranges, square_places
@@ -29,7 +29,7 @@ class SmoothProblem:
 
     def __init__(self, form: Form, radius: Array | None = None) -> None:
         """With `radius`, the search is round the origin at that size, however wide the box is."""
-        box = np.array(list(form.float_bounds.box.values()), float).reshape(-1, 2)
+        box = ends_of(form.float_bounds.box)
         self.is_boxed = np.isfinite(box).all(axis=1)
         natural = np.ones(len(box)) if radius is None else radius
         if radius is None and not self.is_boxed.all():

@@ -72,7 +72,6 @@ class Pace:
 class Entry:
     """A solution. The caller notes its error in `pace`, by which a run is kept or dropped."""
 
-    attempt: Attempt
     solution: ConicSolution
     pace: Pace
 
@@ -94,7 +93,7 @@ def _in_turn(attempts: list[Attempt], start: Starter, deadline: Deadline, cores:
         pace = Pace()
         with closing(start(attempt, Run(deadline.within(attempt.seconds), threads))) as solutions:
             for solution in solutions:
-                yield Entry(attempt, solution, pace)
+                yield Entry(solution, pace)
                 if pace.errors and pace.has_stalled:
                     break
         if deadline.passed():
