@@ -1,4 +1,4 @@
-"""Seeded problems with ratios, complex and binary variables, domains, identities and curved objectives.
+"""Seeded problems with ratios, complex and binary variables, domains, identities, curved objectives and huge integers.
 
 Most are a planted problem in disguise, whose truth stays known. Each says how to read its report as that problem's.
 """
@@ -35,6 +35,7 @@ def plain(case):
 def generate(seed):
     draw = random.Random(f"forms {seed}")
     makers = (_ratios, _ratio_in_disguise, _complex, _binary, _domains, _domains, _curved, _identity, _ratios)
+    makers += (_equality_on_a_domain, _far_pole, _huge_integers)
     return makers[seed % len(makers)](draw)
 
 
@@ -190,7 +191,7 @@ def _domains(draw):
     keys = {
         "variables": list(NAMES[: max(case.count for case in cases)]),
         "parameters": [name for part in parts for name in part["parameters"]],
-        "require": [{"forall": part["require"], "on": part["subject_to"]} for part in parts],
+        "require": {f"part {k}": {"forall": one["require"], "on": one["subject_to"]} for k, one in enumerate(parts)},
     } | ({"maximize": "g0 + g1"} if question == "design" else {})
 
     def own(parameters, k):
@@ -204,6 +205,7 @@ def _domains(draw):
             region = report["region"] and {name: report["region"][name] for name in NAMES[: case.count]}
             seen = report | {
                 "parameters": own(report["parameters"], k),
+                "exact_parameters": own(report["exact_parameters"], k),
                 "points": points,
                 "region": region,
                 "limit": None,
@@ -218,6 +220,10 @@ def _domains(draw):
             yield "refuted, and the requirements can hold"
         if None not in (*optima, report["limit"]) and Fraction(report["limit"]) < sum(optima):
             yield "the optimum beats the limit"
+        for case, record in zip(cases, report["requirements"], strict=True):
+            can_hold = case.holds or (case.objective and case.optimum is not None)
+            if (record["status"] == "verified" and case.holds is False) or (record["status"] == "refuted" and can_hold):
+                yield "a requirement has the wrong status"
 
     def records(record):
         return [record | {"parameters": own(record["parameters"], k)} for k in range(2)]
@@ -274,7 +280,8 @@ def _identity(draw):
     keys["maximize"] = "h"
 
     def own(holder):
-        return holder | {"parameters": {name: x for name, x in holder["parameters"].items() if name in NAMES}}
+        keys = holder.keys() & {"parameters", "exact_parameters"}
+        return holder | {key: {name: x for name, x in holder[key].items() if name in NAMES} for key in keys}
 
     def faults(report):
         found = report["parameters"]
@@ -282,3 +289,82 @@ def _identity(draw):
             yield "the parameters break the identity"
 
     return Trial("identity", case.kind, keys, lambda report: [(case, own(report))], lambda one: [own(one)], faults)
+
+
+def _equality_on_a_domain(draw):
+    """An equality that holds on a thin or empty domain, though it is no identity; or that fails there."""
+    case = planted._domain(draw)
+    while case.kind not in ("point", "sphere", "empty", "thin"):
+        case = planted._domain(draw)
+    zero = planted._polynomial(draw, case.count, 1)
+    if case.kind != "empty":
+        zero *= case.equalities[0] if case.equalities else planted.X - planted.lifted(case.points[0][0])
+    miss = draw.choice([0, 0, 1, Fraction(1, 10**9)])
+    left = zero + planted.lifted(miss)
+    holds = not case.points or (case.kind != "thin" and not miss)
+    on = case.keywords()["subject_to"]
+    shared = draw.randint(0, len(on))
+    keys = {"variables": list(NAMES[: case.count]), "subject_to": on[:shared]}
+    keys["require"] = [{"forall": [f"{left} == 0"], "on": on[shared:]}]
+
+    def faults(report):
+        if report["status"] == "refuted" and holds:
+            yield "refuted, and the equality holds"
+        if report["status"] == "verified" and any(planted.value_at(left, point) for point in case.points):
+            yield "verified, and the equality fails"
+
+    return Trial("equalities on a domain", case.kind, keys, faults=faults)
+
+
+def _far_pole(draw):
+    """A bowl near the origin, and a weak pole far from it. Beside the pole the function falls without end."""
+    place, weight = draw.choice([-1, 1]) * 3 * 10 ** draw.randint(0, 6), Fraction(1, 10 ** draw.randint(0, 9))
+    name = draw.choice(["x", "x + y"])
+    pole = draw.choice([f"({weight})/({name} - ({place}))", f"(-{weight})/({name} - ({place}))^2"])
+    function = f"x^2 + y^{draw.choice([2, 4])} + {pole}"
+    keys = draw.choice([{"minimize": function}, {"require": [f"{function} >= -1"]}])
+    keys["subject_to"] = draw.choice([[], [], [f"x^2 + y^2 <= {4 * place**2}"]])
+
+    def faults(report):
+        if report["status"] in ("optimal", "verified", "infeasible") or (
+            report["rigorous"] and report["status"] == "bound"
+        ):
+            yield "a claim ignores the pole"
+
+    return Trial("far poles", pole, keys, faults=faults)
+
+
+def _huge_integers(draw):
+    """Claims that turn on the last unit of an integer that no float holds."""
+    big, off = draw.randrange(2**53, 2 ** draw.choice([54, 64, 90])) | 1, draw.choice([-1, 0, 1])
+    side = math.isqrt(big) + 1
+    kind, keys, holds = draw.choice(
+        [
+            (
+                "corner",
+                {"require": [f"x*y <= {side**2 + off}"], "subject_to": [f"0 <= {v} <= {side}" for v in "xy"]},
+                off >= 0,
+            ),
+            ("end", {"require": [f"x <= {big + off}"], "subject_to": [f"0 <= x <= {big}"]}, off >= 0),
+            ("square", {"require": [f"x^2 - {2 * side}*x + {side**2 + off} >= 0"]}, off >= 0),
+            (
+                "parameters",
+                {"parameters": ["a"], "require": [f"a >= {big}", f"a + x^2 <= {big + off} + 2*x^2"]},
+                off >= 0,
+            ),
+            ("binary", {"binary": ["u"], "require": ["2*u <= 1"], "subject_to": [f"{big}*u <= {big + off}"]}, off < 0),
+            (
+                "knapsack",
+                {"binary": ["u", "v"], "minimize": "-u - v", "subject_to": [f"{big}*u + v <= {big + off + 1}"]},
+                off >= 0,
+            ),
+        ]
+    )
+
+    def faults(report):
+        if report["status"] == ("refuted" if holds else "verified"):
+            yield "the status is false"
+        if kind == "knapsack" and not (report["bound"] or -2) <= -1 - holds <= (report["value"] or 0):
+            yield "the optimum lies outside the bound and the value"
+
+    return Trial("huge integers", kind, keys, faults=faults)

@@ -24,6 +24,7 @@ from planted import NAMES, RING, generate, is_psd, lifted, mapped, terms_at, val
 
 import pmo2sdp as pmo
 
+SETTLED = ("optimal", "infeasible", "unbounded", "verified", "refuted")
 TOL = Fraction(1, 10**5)  # of `solve`
 SPACING = Fraction(1, 10**13)  # of a constraint's terms: what rounding a point or a parameter to floats can explain
 NEARLY = Fraction(1, 10**6)  # of a requirement's terms: the miss that a design which is not rigorous may have
@@ -110,17 +111,19 @@ def shows_a_miss(case, report):
 
 def requirement_faults(case, report):
     status, region = report["status"], report.get("region")
-    parameters, inside = exact(report["parameters"]), planted_points(case, region)
-    if status == "verified" and (breaks(case, parameters, inside, SPACING) or (case.holds is False and not region)):
+    parameters, inside = exact(report["exact_parameters"] or report["parameters"]), planted_points(case, region)
+    if status == "verified" and (breaks(case, parameters, inside) or case.holds is False):
         yield "verified, and a requirement fails"
     if status in ("refuted", "infeasible") and (
         case.holds or case.optimum is not None or not shows_a_miss(case, report)
     ):
         yield "refuted, and the requirements can hold"
+    if status == "unbounded" and not case.is_partial and case.points:
+        yield "unbounded, with a planted point"
     if None not in (report.get("limit"), case.optimum) and Fraction(report["limit"]) < case.optimum:
         yield "the optimum beats the limit"
     if status == "bound":
-        if breaks(case, parameters, inside, SPACING, 0 if report["rigorous"] else NEARLY):
+        if breaks(case, parameters, inside, *(() if report["rigorous"] else (SPACING, NEARLY))):
             yield "the parameters miss a requirement"
         if not case.is_partial and abs(Fraction(report["bound"]) - parameters["g"]) > SPACING * abs(parameters["g"]):
             yield "the bound is not the objective at the parameters"
@@ -128,7 +131,7 @@ def requirement_faults(case, report):
 
 def certificate_faults(case, report, record):
     """A witness claims just what the status does."""
-    if "witnesses" in record:
+    if "witnesses" in record or "direction" in record:
         return
     everywhere = planted_points(case)
     proved = Fraction(record["bound"])
@@ -153,10 +156,10 @@ def faults(case, report):
 
 
 def is_settled(case, report):
-    if report["status"] == "infeasible":
+    if report["status"] in ("infeasible", "unbounded"):
         return True
     if case.question != "design":
-        return report["status"] in ("optimal", "unbounded", "verified", "refuted")
+        return report["status"] in SETTLED
     if report["status"] != "bound" or case.optimum is None or case.is_partial:
         return report["status"] == "bound"
     return abs(Fraction(report["bound"]) - case.optimum) <= NEAR_BEST * max(1, abs(case.optimum))
@@ -175,6 +178,9 @@ def examine(seed, time_limit, sparsity=None, new_forms=False):
             json.dumps(report, allow_nan=False)
             views = trial.views(report)
             said = {*trial.faults(report), *(fault for view in views for fault in faults(*view))}
+            said |= (
+                {"verified, and not rigorous"} if report["status"] == "verified" and not report["rigorous"] else set()
+            )
             if path.exists():
                 said |= set() if pmo.verify(path, problem) else {"the certificate is refused"}
                 record = json.loads(path.read_text())
@@ -182,7 +188,7 @@ def examine(seed, time_limit, sparsity=None, new_forms=False):
                 for (case, seen), own in zip(views, trial.records(record), strict=False):
                     said |= set(certificate_faults(case, seen, own))
         wrong_outside = report.get("region") and any(any(faults(c, seen | {"region": None})) for c, seen in views)
-        settled = all(is_settled(*view) for view in views) if views else report["status"] in ("optimal", "infeasible")
+        settled = all(is_settled(*view) for view in views) if views else report["status"] in SETTLED
         found |= {"status": report["status"], "settled": settled, "faults": sorted(said)}
         found |= {"rigorous": report["rigorous"], "only_in_region": bool(wrong_outside), "limit": report.get("limit")}
     except Exception:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
 from typing import Any
 
-from pmo2sdp.algebra.polynomial import Monomial, Polynomial, Rational
+from pmo2sdp.algebra.polynomial import Monomial, Polynomial, Rational, as_float, decimal, magnitude
 
 Row = dict[Any, Decimal]
 
@@ -14,16 +14,18 @@ _ROUNDING = Decimal("2e-15")  # of the coefficients that cancel: what a few oper
 _EXACT = Decimal("1e-45")  # what the elimination itself leaves
 _DIGITS = 60  # enough to tell an exact repeat from a rounded one
 _TYPED_DIGITS = 13  # a coefficient with no more digits than this is meant as it stands
+_WHOLE_FLOATS = 2**53
 _MOST_WORK = 2_000_000  # products, or about a second
 
 
-def rounded_repeats(equalities: Sequence[Polynomial]) -> dict[int, list[int]]:
+def rounded_repeats(equalities: Sequence[Polynomial], trusts_integers: bool = True) -> dict[int, list[int]]:
     """For each such equality, the earlier ones that it nearly follows from. Exact repeats are not listed.
 
     It does if some combination of them has its coefficients, each to within the rounding of the terms combined.
     """
     linear = {number: equality for number, equality in enumerate(equalities) if equality.degree == 1}
-    if len(linear) < 2 or all(_is_typed(c) for equality in linear.values() for c in equality.terms.values()):
+    coefficients = (c for equality in linear.values() for c in equality.terms.values())
+    if len(linear) < 2 or all(_is_typed(c) or (trusts_integers and _is_exact_integer(c)) for c in coefficients):
         return {}
     with localcontext(Context(_DIGITS, Emin=MIN_EMIN, Emax=MAX_EMAX)):
         return _eliminate(
@@ -37,6 +39,11 @@ def _decimal(value: Rational) -> Decimal:
 
 def _is_typed(value: Rational) -> bool:
     return Context(_TYPED_DIGITS, Emin=MIN_EMIN, Emax=MAX_EMAX).divide(value.numerator, value.denominator) == value
+
+
+def _is_exact_integer(value: Rational) -> bool:
+    """Floats hold the small ones exactly, and print no large one with all its digits."""
+    return value.denominator == 1 and (magnitude(value) < _WHOLE_FLOATS or decimal(repr(as_float(value))) != value)
 
 
 def _eliminate(rows: dict[int, Row]) -> dict[int, list[int]]:

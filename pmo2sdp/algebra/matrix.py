@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from pmo2sdp.algebra.polynomial import ZERO, Polynomial, Rational, magnitude, total
+from pmo2sdp.algebra.polynomial import ZERO, Monomial, Polynomial, Rational, magnitude, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,30 @@ class PolyMatrix:
     @cached_property
     def largest_coefficient(self) -> Rational:
         return max((magnitude(c) for entry in self.entries.values() for c in entry.terms.values()), default=0)
+
+    def by_unknown(self, unknowns: Iterable[str]) -> dict[str | None, PolyMatrix]:
+        """The matrix that each unknown multiplies, and under None the rest. No term may have two unknowns."""
+        if not (own := self.names.intersection(unknowns)):
+            return {None: self}
+        if own not in self._splits:
+            parts: dict[str | None, dict[tuple[int, int], dict[Monomial, Rational]]] = {}
+            for place, entry in self.entries.items():
+                for monomial, c in entry.terms.items():
+                    owner = None
+                    for k, name in enumerate(monomial):
+                        if name in own:
+                            owner, monomial = name, monomial[:k] + monomial[k + 1 :]
+                            break
+                    parts.setdefault(owner, {}).setdefault(place, {})[monomial] = c
+            self._splits[own] = {
+                owner: PolyMatrix(self.size, {place: Polynomial(terms) for place, terms in part.items()})
+                for owner, part in parts.items()
+            }
+        return self._splits[own]
+
+    @cached_property
+    def _splits(self) -> dict[frozenset[str], dict[str | None, PolyMatrix]]:
+        return {}
 
     def map(self, change: Callable[[Polynomial], Polynomial]) -> PolyMatrix:
         return PolyMatrix.of(self.size, {place: change(entry) for place, entry in self.entries.items()})
@@ -76,8 +100,10 @@ class PolyMatrix:
 
 
 def block_diagonal(matrices: Iterable[PolyMatrix]) -> PolyMatrix:
+    if len(listed := list(matrices)) == 1:
+        return listed[0]
     entries, size = {}, 0
-    for matrix in matrices:
+    for matrix in listed:
         entries.update({(i + size, j + size): entry for (i, j), entry in matrix.entries.items()})
         size += matrix.size
     return PolyMatrix(size, entries)

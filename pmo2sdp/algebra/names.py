@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from pmo2sdp.errors import Error, excerpt, suggestion
 
@@ -33,6 +34,8 @@ class Names:
         self.declared = set(declared)
         self.closed = closed
         self.known = {name: name for name in self.declared}
+        self.symbols: dict[Any, str] = {}  # SymPy's, with their names
+        self.notes: list[str] = []  # warnings on how they were read
 
     def add(self, name: str) -> None:
         self.declared.add(name)

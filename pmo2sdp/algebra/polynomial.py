@@ -125,14 +125,22 @@ class Polynomial:
         """Replace the named variables, all at once."""
         if not any(name in values for monomial in self.terms for name in monomial):
             return self
-        parts = []
+        images: dict[Monomial, Polynomial] = {(): ONE}
+
+        def image(replaced: Monomial) -> Polynomial:
+            if replaced not in images:
+                images[replaced] = image(replaced[:-1]).times(values[replaced[-1]])
+            return images[replaced]
+
+        terms: dict[Monomial, Rational] = {}
         for monomial, coefficient in self.terms.items():
-            part = Polynomial({tuple(name for name in monomial if name not in values): coefficient})
-            for name in monomial:
-                if name in values:
-                    part = part.times(values[name])
-            parts.append(part)
-        return total(parts)
+            replaced = tuple([name for name in monomial if name in values])
+            kept = tuple([name for name in monomial if name not in values]) if replaced else monomial
+            for new, factor in image(replaced).terms.items():
+                key = tuple(sorted(kept + new)) if new else kept
+                value = coefficient if factor == 1 else coefficient * factor
+                terms[key] = terms[key] + value if key in terms else value
+        return Polynomial(terms)
 
     def at(self, point: Mapping[str, Any]) -> Any:
         """The value at a point, exact if the point is."""

@@ -11,6 +11,7 @@ from pmo2sdp.algebra.polynomial import Monomial, Polynomial, as_float, bit_size
 
 _ROUNDING = 1e-12  # of the diagonal: what floats leave of an entry that is 0
 _MOST_BITS = 4000  # of an exact pivot; a dense matrix of 40 rows of floats reaches this in about a second
+_MOST_STEP_BITS = 10**7  # of all the entries that one exact pivot changes
 
 Rows = dict[Monomial, dict[Monomial, Any]]
 
@@ -35,7 +36,7 @@ def completed_squares(polynomial: Polynomial, exact: bool) -> Squares | None:
         if (pivot := row.get(key, 0)) <= noise[key] ** 2:
             rows[key] = row
             continue
-        if exact and bit_size(pivot) > _MOST_BITS:
+        if exact and (bit_size(pivot) > _MOST_BITS or bit_size(pivot) * len(row) ** 2 > _MOST_STEP_BITS):
             return None
         terms.append((Fraction(pivot), Polynomial({other: Fraction(x / pivot) for other, x in row.items()})))
         del row[key]

@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from itertools import count
 from typing import Any
 
 from pmo2sdp.algebra import polynomial as poly
 from pmo2sdp.algebra.complex_numbers import IMAGINARY, conjugate, imaginary_part, in_conjugates, real_part
-from pmo2sdp.algebra.names import checked_name
+from pmo2sdp.algebra.names import Names, checked_name
 from pmo2sdp.algebra.parser import Parser
 from pmo2sdp.algebra.polynomial import Polynomial, Relation
 from pmo2sdp.algebra.ratios import Denominators
 from pmo2sdp.errors import Error, excerpt
 
 _FUNCTIONS = {"conjugate": conjugate, "re": real_part, "im": imaginary_part}
+_ASSUMPTIONS = (
+    "integer",
+    "zero",
+    "positive",
+    "negative",
+    "nonnegative",
+    "nonpositive",
+    "nonzero",
+    "imaginary",
+    "rational",
+)
 
 
 def is_sympy(value: Any) -> bool:
@@ -27,7 +39,7 @@ def from_sympy(expression: Any, parser: Parser) -> Polynomial:
 def _converted(expression: Any, parser: Parser) -> Polynomial:
     kind = type(expression).__name__
     if getattr(expression, "is_Symbol", False) or getattr(expression, "is_Indexed", False):
-        return poly.variable(parser.names.resolve(checked_name(str(expression))))
+        return poly.variable(_name_of(expression, parser.names))
     if getattr(expression, "is_Rational", False):
         return poly.constant(poly.simplest(Fraction(int(expression.p), int(expression.q))))
     if getattr(expression, "is_Float", False):
@@ -48,6 +60,25 @@ def _converted(expression: Any, parser: Parser) -> Polynomial:
     if getattr(expression, "is_number", False) and expression.is_real:
         raise Error(f"{excerpt(expression)} is not rational; give it as a float")
     raise Error(f"{excerpt(expression)} is not a polynomial")
+
+
+def _name_of(symbol: Any, names: Names) -> str:
+    """Dummies that print alike are numbered. A variable is any real number, whatever SymPy assumes of it."""
+    if symbol not in names.symbols:
+        name = stem = checked_name(str(symbol))
+        numbered = (f"{stem}_{number}" for number in count(2))
+        while any(
+            name == own and (symbol.is_Dummy or other.is_Dummy)
+            for other, own in names.symbols.items()
+            if name.startswith("_")
+        ):
+            name = next(numbered)
+        names.symbols[symbol] = name = names.resolve(name)
+        if assumed := next((word for word in _ASSUMPTIONS if getattr(symbol, f"is_{word}")), None):
+            names.notes.append(
+                f"SymPy assumes that {name} is {assumed}, but here it is any real number; add the constraint yourself."
+            )
+    return names.symbols[symbol]
 
 
 def relations_from_sympy(relation: Any, parser: Parser) -> list[Relation]:

@@ -15,13 +15,14 @@ from pmo2sdp.algebra.intervals import Bounds, Interval, ends_of
 from pmo2sdp.algebra.monomials import are_squares, values_at
 from pmo2sdp.algebra.terms import Terms
 from pmo2sdp.analysis.absorption import absorbed
-from pmo2sdp.analysis.evidence import Region, power_moments
+from pmo2sdp.analysis.evidence import power_moments
 from pmo2sdp.analysis.region import users_region, with_added_variables
 from pmo2sdp.arrays import Array, triangle_pairs
+from pmo2sdp.compiled import Identity
 from pmo2sdp.conic.presolve import live_rows
-from pmo2sdp.conic.program import ConicProgram, ConicSolution
+from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.conic.residuals import DualCheck
-from pmo2sdp.model.moment_map import MomentMap
+from pmo2sdp.model.way_back import Region
 
 _REGIONS = (1.1, 2.0, 4.0, 10.0, 100.0)  # in multiples of the size that the solution suggests
 _WIDE_BOX = 4.0  # a radius from which the Gram matrices may take the residual for less than the box does
@@ -35,10 +36,11 @@ class Regional:
 
 
 class Charging:
-    """For the solutions of one program. Charges say how far the residual can fall below 0, for each row."""
+    """For the solutions of one identity. Charges say how far the residual can fall below 0, for each row."""
 
-    def __init__(self, moments: MomentMap, program: ConicProgram) -> None:
-        self.moments, self.program, self.form = moments, program, moments.goal.form
+    def __init__(self, identity: Identity) -> None:
+        moments = self.moments = identity.moments
+        self.program, self.form = identity.program, moments.goal.form
         monomial, self._row, self._column = moments.labels
         self._factors = moments.table.rows[monomial]
         self._is_square = (self._row == self._column) & are_squares(self._factors)
@@ -102,10 +104,18 @@ class Charging:
                 found.append(self._charges(mended, sizes))
         return min(found, key=np.max)
 
+    def without_residual(self, check: DualCheck) -> DualCheck:
+        """With all of it but the constants put into the Gram matrices, if they have room."""
+        return self.with_room_left(check, 0) or check
+
+    def spare_squares(self, check: DualCheck) -> Array:
+        """The part of the residual that is itself a sum of squares of monomials."""
+        return np.asarray(np.maximum(check.residual, 0) * self._is_square)
+
     def with_room_left(self, check: DualCheck, room: float) -> DualCheck | None:
         """With the Gram matrices changed to leave a residual of `room` on each square, and of 0 on other monomials."""
         is_open = np.count_nonzero(self._factors, axis=1) > 0
-        wanted = replace(check, residual=check.residual - room * self.room_direction * is_open)
+        wanted = replace(check, residual=check.residual - room * self.room_direction * is_open) if room else check
         return absorbed(self.program, wanted, is_open, len(self.moments.goal.gains))
 
     def in_region(
@@ -138,4 +148,6 @@ class Charging:
                 break
             found.append((charges, box))
         charges, box = found[-1]
+        if self.moments.rewritten.unsheared:  # the box is then none in the user's variables
+            return Regional(np.full(len(charges), np.inf), {}, np.inf)
         return Regional(charges, users_region(self.moments.rewritten, box, box == ends), float(distant_charge))

@@ -3,41 +3,100 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pmo2sdp.arrays import Array
+from pmo2sdp.compiled import Compiled
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
-from pmo2sdp.conic.residuals import DualCheck, accuracy, primal_value
+from pmo2sdp.conic.residuals import DualCheck, accuracy, check_dual, primal_value
 from pmo2sdp.model.moment_map import MomentMap
+from pmo2sdp.model.way_back import Region
 
 if TYPE_CHECKING:
     from pmo2sdp.analysis.tree import Tree
 
-Region = dict[str, list[float]]  # the low and the high end of each of the user's variables
-
 _LEAST_MASS = 1e-9  # moments with less are not divided by it
+
+
+class Scope(Enum):
+    """Where a claim is proved."""
+
+    EVERYWHERE = "at every feasible point"
+    REGION = "in its region"
+    NUMERICAL = "nowhere: it rests on the solver's tolerance"
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    moments: MomentMap
-    program: ConicProgram
+    relaxation: Compiled
     solution: ConicSolution
+    scope: Scope
     outcome: str = "failed"  # or bound, infeasible or no_bound
     check: DualCheck | None = None
     bound: float = -math.inf  # on the program's value, so the higher the better for every question
     charge: float = 0.0  # what the residual has cost the bound
     miss: float = 0.0  # how far the requirements may be missed
-    region: Region | None = None  # where the outcome is proved, if not everywhere
-    parameters: dict[str, float] = field(default_factory=dict)  # the user's
+    region: Region | None = None  # for that scope
+    parameters: dict[str, Fraction] = field(default_factory=dict)  # the user's
+    proved: frozenset[int] = frozenset()  # requirements that those meet everywhere, even if others are unproved
     cost: float = math.inf  # a design's own objective at them, negated if it is maximised
     digits: int = 17
     tree: Tree | None = None  # that proves the outcome; the solution is then that of its weakest box
     certificate: dict[str, Any] | None = None  # that proves it exactly
+
+    @staticmethod
+    def unjudged(relaxation: Compiled, solution: ConicSolution) -> Evidence:
+        return Evidence(relaxation, solution, Scope.NUMERICAL)
+
+    def proving(self, region: Region | None, **changes: Any) -> Evidence:
+        """The one way to a scope that is more than numerical. No region means everywhere."""
+        return replace(self, scope=Scope.EVERYWHERE if region is None else Scope.REGION, region=region, **changes)
+
+    def certified(self, certificate: dict[str, Any], relaxation: Compiled, dual: Array, multipliers: Array) -> Evidence:
+        """With an exact proof, whose Gram matrices and multipliers in floats replace the solver's."""
+        program, is_own = relaxation.program, relaxation is self.relaxation
+        solution = replace(
+            self.solution,
+            primal=self.solution.primal if is_own else np.full(program.variables, np.nan),
+            dual=np.pad(dual, (0, program.starts[-1] - len(dual))),
+            multipliers=np.pad(multipliers, (0, len(program.constants) - len(multipliers))),
+        )
+        parameters = {name: Fraction(text) for name, text in certificate["parameters"].items()}
+        found = {"relaxation": relaxation, "solution": solution, "check": check_dual(program, solution)}
+        return self.proving(None, certificate=certificate, parameters=parameters, miss=0.0, charge=0.0, **found)
+
+    @property
+    def moments(self) -> MomentMap:
+        """Of its only identity."""
+        (identity,) = self.relaxation.identities
+        return identity.moments
+
+    @property
+    def program(self) -> ConicProgram:
+        return self.relaxation.program
+
+    @cached_property
+    def parts(self) -> list[Evidence]:
+        """Its share for each identity that does more than steer the solver."""
+        whole = self.relaxation
+        if whole.is_minimisation:
+            return [self]
+        return [
+            replace(
+                self,
+                relaxation=Compiled.alone(identity),
+                solution=whole.solution_of(section, self.solution),
+                check=self.check and whole.check_of(section, self.check),
+            )
+            for identity, section in zip(whole.identities, whole.sections, strict=True)
+            if identity.moments.rewritten.numbers
+        ]
 
     @property
     def is_claim(self) -> bool:
@@ -45,7 +104,7 @@ class Evidence:
 
     @property
     def rigorous(self) -> bool:
-        return self.is_claim and self.region is None
+        return self.is_claim and self.scope is Scope.EVERYWHERE
 
     @cached_property
     def accuracy(self) -> dict[str, float]:
@@ -61,7 +120,7 @@ class Evidence:
     @property
     def size(self) -> float:
         """What errors in the bound are relative to."""
-        return max(self.moments.goal.form.scale, abs(self.bound))
+        return max(self.relaxation.scale, abs(self.bound))
 
     @property
     def uncertainty(self) -> float:
@@ -83,9 +142,4 @@ def power_moments(moments: MomentMap, primal: Array, power: int) -> Array:
     diagonal = (row == column) & ~np.isnan(primal)
     traces = np.append(np.bincount(wanted[diagonal], primal[diagonal], len(moments.table)), np.nan)
     traces[:-1][np.bincount(wanted[diagonal], minlength=len(moments.table)) == 0] = np.nan
-    masses, form = np.full(count, traces[0]), moments.goal.form
-    if form.domains:
-        own = diagonal & (wanted == 0)
-        by_group = np.bincount(moments.goal.row_groups[row[own]] + 1, primal[own], count + 1)[1:]
-        masses = by_group[np.array(list(form.groups.values()), np.int64)]
-    return np.asarray(traces[monomial[1:]] / np.where(masses > _LEAST_MASS, masses, 1.0))
+    return np.asarray(traces[monomial[1:]] / (traces[0] if traces[0] > _LEAST_MASS else 1.0))

@@ -4,54 +4,114 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pmo2sdp.algebra.polynomial import Monomial, Polynomial
+from pmo2sdp.algebra.polynomial import Monomial, Polynomial, constant
+from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.analysis.evidence import Evidence
-from pmo2sdp.analysis.restating import restated
 from pmo2sdp.analysis.sum_of_squares import Details, gram_factor, monomials_of
-from pmo2sdp.arrays import Array
+from pmo2sdp.arrays import Array, joined
 from pmo2sdp.checker import proof
-from pmo2sdp.model.codec import encode, encode_form, ratio, version_of_steps
+from pmo2sdp.model.codec import encode, encode_form, encode_problem, ratio, version_of
+from pmo2sdp.model.form import Form
 from pmo2sdp.model.moment_map import MomentMap
 
 Certificate = dict[str, Any]
+Record = dict[str, Any]
 Factor = tuple[list[list[int]], list[Fraction]]  # Gram = L diag(weights) L'
 Rounding = Callable[[float], Fraction]
+Factoring = Callable[[Array], Factor | None]
 
 _BITS = 48  # of a factor's entries: nearly all that its eigenvectors get right
 _SIMPLE_ROWS = 30  # blocks up to this size are also tried as simple fractions
 _SIMPLE_DENOMINATORS = (12, 500)  # the first survives a rough solution, and the second finds more fractions
 _BOUND_DIGITS = 12  # of a bound that has been lowered, so that it stays readable
 _LEAST_BOUND = 1e-6  # near 0, those digits count from here
+_ROOMS = (5e-14, 1e-11, 1e-8)  # of the Gram matrices, left to the remainder; the first is what 48 bits cost
 
 
 @dataclass(frozen=True, eq=False)
 class Claim:
     kind: str  # bound, infeasible or requirements
     bound: Fraction
-    targets: int  # how many of the relaxation's targets it is about
     parameters: dict[str, Fraction] = field(default_factory=dict)
     cutoff: Fraction | None = None  # of the objective, to derive a box from
     unit: float = 1.0  # what the solution must be divided by
 
 
-def roundings(evidence: Evidence, claim_of: Callable[[Evidence, Rounding], Claim]) -> Iterator[Certificate]:
-    """The certificates that this solution gives, each checked. There may be none."""
-    choices: list[tuple[Rounding, Callable[[Array], Factor | None]]] = [(to_fifteen_digits, _integer_factor)]
-    if evidence.moments.blocks.sizes.max(initial=0) <= _SIMPLE_ROWS:
+def roundings(evidence: Evidence, claim_of: Callable[[Evidence, Rounding], Claim]) -> Iterator[Evidence]:
+    """The evidence with each certificate that its solution gives. There may be none."""
+    assert evidence.check is not None
+    relaxation, check = evidence.relaxation, evidence.check
+    choices: list[tuple[Rounding, Factoring]] = [(to_fifteen_digits, _integer_factor)]
+    if evidence.program.sizes.max(initial=0) <= _SIMPLE_ROWS:
         # Simple fractions can be exact where there is no room at all, as for (x - y)^2.
         simple = [partial(_simple, denominator=denominator) for denominator in _SIMPLE_DENOMINATORS]
         choices += [(number, partial(_simple_factor, number=number)) for number in simple]
     for number, factor in choices:
-        certificate = _draft(evidence, claim_of(evidence, number), number, factor)
-        if certificate is not None and _finish(certificate, evidence):
-            yield from filter(None, [restated(certificate, evidence.moments.rewritten.original)])
+        claim = claim_of(evidence, number)
+        if relaxation.is_minimisation:
+            found = _bound_certificate(evidence, claim, number, factor)
+        else:
+            found = _requirements_certificate(evidence, claim, number, factor)
+        if found and number is to_fifteen_digits:
+            yield evidence.certified(found, relaxation, check.dual, check.multipliers)
+        elif found:
+            dual, multipliers = (
+                joined([list(map(number, x.tolist()))], float) for x in (check.dual, check.multipliers)
+            )
+            yield evidence.certified(found, relaxation, dual, multipliers)
+
+
+def _bound_certificate(evidence: Evidence, claim: Claim, number: Rounding, factor: Factoring) -> Certificate | None:
+    """What the remainder may cost comes off the bound."""
+    form = evidence.moments.rewritten.original
+    if (draft := _draft(evidence, claim, number, factor)) is None:
+        return None
+    if (shortfall := _settle_remainder(draft, claim, form)) == proof.INFINITY:
+        return None
+    if shortfall > 0 and claim.kind == "infeasible":
+        claim = replace(claim, bound=1 - _rounded_up(shortfall, 1))
+    elif shortfall > 0:
+        lowered = -_rounded_up(shortfall - form.sign * claim.bound, abs(claim.bound) + shortfall)
+        claim = replace(claim, bound=form.sign * lowered)
+    return checked_certificate(form, claim, draft)
+
+
+def _requirements_certificate(
+    evidence: Evidence, claim: Claim, number: Rounding, factor: Factoring
+) -> Certificate | None:
+    """With the parameters put in, each identity is a problem of its own."""
+    form, values = evidence.relaxation.coupling.original, {name: constant(x) for name, x in claim.parameters.items()}
+    plain_claim, proofs = Claim("requirements", Fraction(0)), {}
+    for part in evidence.parts:
+        rewritten = part.moments.rewritten
+        targets = tuple(form.requirements[k].substitute(values) for k in rewritten.numbers)
+        own = replace(rewritten.original, requirements=targets, parameters=())
+        tries = _with_rooms(part) if number is to_fifteen_digits else [part]
+        drafts = filter(None, (_draft(one, plain_claim, number, factor) for one in tries))
+        if (found := next((one for one in drafts if _settle_remainder(one, plain_claim, own) <= 0), None)) is None:
+            return None
+        proofs[rewritten.numbers] = found
+    return checked_certificate(form, claim, in_parts(proofs, form))
+
+
+def _with_rooms(part: Evidence) -> Iterator[Evidence]:
+    """Without a box, the remainder needs a little of each square."""
+    assert part.check is not None
+    charging = Charging(part.relaxation.identities[0])
+    if charging.form.float_bounds.complete or charging.form.is_homogeneous:
+        yield part
+    for room in _ROOMS:
+        if mended := charging.with_room_left(part.check, room * float(abs(part.check.dual).max(initial=0))):
+            yield replace(part, check=mended)
+    if not (charging.form.float_bounds.complete or charging.form.is_homogeneous):
+        yield part
 
 
 def to_fifteen_digits(value: float | Fraction) -> Fraction:
@@ -84,18 +144,15 @@ def _simple_factor(gram: Array, number: Rounding) -> Factor | None:
     return [[column[i] for column in columns] for i in range(len(rest))], weights
 
 
-def _draft(
-    evidence: Evidence, claim: Claim, number: Rounding, factor: Callable[[Array], Factor | None]
-) -> Certificate | None:
+def _draft(evidence: Evidence, claim: Claim, number: Rounding, factor: Factoring) -> Record | None:
     moments, details = evidence.moments, Details(evidence)
     blocks, nodes, unit = moments.blocks, nodes_of(moments), claim.unit
-    rows = int(moments.goal.target_starts[claim.targets])
     squares = []
     for block, weight in enumerate(blocks.weight.tolist()):
         members = nodes[blocks.starts[block] : blocks.starts[block + 1]]
         if (found := factor(evidence.program.block(details.check.dual, block) / unit)) is None:
             return None
-        if found[1] and members[0][1] < rows:
+        if found[1]:
             squares.append(
                 {
                     "constraint": weight - 1 if weight else None,
@@ -108,7 +165,7 @@ def _draft(
         (k, i, j, Polynomial({m: number(c / unit) for m, c in h.terms.items()}))
         for k, i, j, h in details.equality_multipliers()
     ]
-    return certificate_of(moments, claim, squares, multiples, moments.goal.form.bounds(True, claim.cutoff).steps)
+    return identity_record(moments, squares, multiples, moments.goal.form.bounds(True, claim.cutoff).steps)
 
 
 def nodes_of(moments: MomentMap) -> list[tuple[list[str], int, int]]:
@@ -116,29 +173,19 @@ def nodes_of(moments: MomentMap) -> list[tuple[list[str], int, int]]:
     return list(zip(monomials, blocks.row.tolist(), blocks.inner.tolist(), strict=True))
 
 
-def certificate_of(
+def identity_record(
     moments: MomentMap,
-    claim: Claim,
-    squares: list[dict[str, Any]],
+    squares: list[Record],
     multiples: list[tuple[int, int, int, Polynomial]],
-    box_steps: Sequence[dict[str, Any]] = (),
-) -> Certificate:
-    """For the lowered problem, and not yet checked."""
-    rewritten, goal, targets = moments.rewritten, moments.goal, claim.targets
-    original, form, steps = rewritten.original, goal.form, [*rewritten.steps, *box_steps]
+    box_steps: Sequence[Record] = (),
+) -> Record:
+    rewritten, goal = moments.rewritten, moments.goal
+    multipliers = [goal.multiplier.scaled(rewritten.factors.get(k, 1)) for k in range(len(goal.form.targets))]
     return {
-        "format": "pmo2sdp-certificate",
-        "version": version_of_steps(steps),
-        "claim": claim.kind,
-        "bound": ratio(claim.bound),
-        "problem": encode_form(original),
-        "parameters": {name: ratio(value) for name, value in claim.parameters.items()},
-        "steps": encode(steps),
-        "multipliers": encode(
-            [multiplier.scaled(rewritten.factors.get(k, 1)) for k, multiplier in enumerate(goal.multipliers[:targets])]
-        ),
-        "constraints": encode(form.inequalities),
-        "equalities": encode(form.equalities),
+        "steps": encode([*rewritten.steps, *box_steps]),
+        "multipliers": encode(multipliers),
+        "constraints": encode(goal.form.inequalities),
+        "equalities": encode(goal.form.equalities),
         "squares": [{**square, "weights": encode(square["weights"])} for square in squares],
         "multiples": encode(
             [dict(zip(("equality", "row", "column", "multiplier"), one, strict=True)) for one in multiples]
@@ -146,23 +193,40 @@ def certificate_of(
     }
 
 
-def _finish(certificate: Certificate, evidence: Evidence) -> bool:
-    """Put the exact remainder back: into squares where no box holds it, and then into the bound."""
+def in_parts(proofs: dict[tuple[int, ...], Record], form: Form) -> Record:
+    """Each identity is listed with its requirements, unless one is about all of them."""
+    if list(proofs) == [tuple(range(len(form.requirements)))] and not form.domains:
+        return next(iter(proofs.values()))
+    return {"parts": [{"requirements": list(numbers), **one} for numbers, one in proofs.items()]}
+
+
+def checked_certificate(form: Form, claim: Claim, body: Record) -> Certificate | None:
+    return checked(_headed(encode_problem(form), claim, body) | {"version": version_of(form, body)})
+
+
+def checked(certificate: Certificate) -> Certificate | None:
+    """None if the checker refuses it."""
     try:
-        remainder, box = proof.remainder_of(certificate)
-        certificate["squares"] += _absorb(remainder, box)
-        shortfall = proof.shortfall(remainder, box)
-        if shortfall == proof.INFINITY:
-            return False
-        if shortfall > 0 and certificate["claim"] == "infeasible":
-            certificate["bound"] = ratio(1 - _rounded_up(shortfall, 1))
-        elif shortfall > 0 and certificate["claim"] == "bound":
-            sign, bound = evidence.moments.rewritten.original.sign, Fraction(certificate["bound"])
-            certificate["bound"] = ratio(sign * -_rounded_up(shortfall - sign * bound, abs(bound) + shortfall))
         proof.check(certificate)
     except proof.Invalid:
-        return False
-    return True
+        return None
+    return certificate
+
+
+def _headed(problem: Record, claim: Claim, body: Record) -> Certificate:
+    parameters = {name: ratio(value) for name, value in claim.parameters.items()}
+    head = {"format": "pmo2sdp-certificate", "version": 1, "claim": claim.kind, "bound": ratio(claim.bound)}
+    return head | {"problem": problem, "parameters": parameters} | body
+
+
+def _settle_remainder(draft: Record, claim: Claim, form: Form) -> Any:
+    """Puts into further squares what no box holds, and gives how far the rest can fall below 0."""
+    try:
+        remainder, box = proof.remainder_of(_headed(encode_form(form), claim, draft))
+    except proof.Invalid:
+        return proof.INFINITY
+    draft["squares"] += _absorb(remainder, box)
+    return proof.shortfall(remainder, box)
 
 
 def _rounded_up(value: Fraction, size: Any) -> Fraction:

@@ -61,9 +61,8 @@ class Extraction:
                 np.isnan(point), power_moments(self.evidence.moments, self.evidence.solution.primal, 1), point
             )
         named = dict(zip(rewritten.form.variables, np.nan_to_num(point).tolist(), strict=True))
-        return np.array(
-            list(rewritten.restore(named, rewritten.original.variables if names is None else names).values()), float
-        )
+        users = rewritten.restore(named, rewritten.original.variables)
+        return np.array([users.get(name, 0.0) for name in (users if names is None else names)], float)
 
     def search(self, points: PointSet, deadline: Deadline, starting: Deadline, bound: float) -> None:
         """Refine the atoms, and then starts from low moments until a point meets the bound or `starting` passes."""

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from pmo2sdp.algebra.intervals import Bounds, Interval, ends_of, propagate, scalar_consequences, term_range
-from pmo2sdp.analysis.evidence import Region
 from pmo2sdp.arrays import Array
 from pmo2sdp.model.form import Rewritten
+from pmo2sdp.model.way_back import Region
 from pmo2sdp.rounding import safe_float
 
 _LARGEST = 1e300  # an end of a region, since a report holds no infinity

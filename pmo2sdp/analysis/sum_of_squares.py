@@ -4,22 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import (
-    Monomial,
-    Polynomial,
-    constant,
-    decimal,
-    monomial_text,
-    reciprocal,
-    variable,
-)
+from pmo2sdp.algebra.polynomial import Monomial, Polynomial, decimal, monomial_text
 from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.arrays import Array, groups
 from pmo2sdp.conic.residuals import DualCheck
@@ -106,13 +97,9 @@ class Details:
     def monomials(self, numbers: Array) -> list[Monomial]:
         return monomials_of(self.evidence.moments, numbers)
 
-    @cached_property
+    @property
     def _unscaled(self) -> dict[str, Polynomial]:
-        """Each variable that conditioning shifted or scaled, in terms of the user's."""
-        scaling = self.evidence.moments.rewritten.scaling
-        return {
-            name: variable(name).minus(constant(a)).scaled(reciprocal(constant(b))) for name, (a, b) in scaling.items()
-        }
+        return self.evidence.moments.rewritten.in_users_terms
 
     def _labels(self, numbers: Array) -> list[str]:
         shown = {name: f"({value})" for name, value in self._unscaled.items()}
@@ -120,7 +107,7 @@ class Details:
             monomial_text(tuple(shown.get(name, name) for name in monomial)) for monomial in self.monomials(numbers)
         ]
 
-    def _rows(self, matrix: PolyMatrix) -> list[list[Expression]]:
+    def rows(self, matrix: PolyMatrix) -> list[list[Expression]]:
         matrix = matrix.substitute(self._unscaled)
         return [[Expression(matrix[i, j]) for j in range(matrix.size)] for i in range(matrix.size)]
 
@@ -149,17 +136,19 @@ class Details:
     def gram_matrices(self) -> list[LabelledMatrix]:
         return self._labelled(self.check.dual)
 
-    def decomposition(self) -> Decomposition:
+    def decomposition(self, requirement: Any = None) -> Decomposition:
+        if requirement is not None:
+            raise Error("sos: this problem has no require, so it takes no name or index")
         goal, multipliers = self.evidence.moments.goal, self.check.multipliers
         target = goal.matrices[0] if self.evidence.outcome == "bound" else PolyMatrix(goal.rows, {})
         for direction, multiplier in zip(goal.matrices[1:], multipliers.tolist(), strict=False):
             target = target.plus(direction.scaled(-decimal(repr(multiplier))))
-        squares = [self._square(members) for members in groups(self.evidence.moments.blocks.weight)]
         bound = self.check.value * self.evidence.moments.rewritten.original.bound_sign
         residual = float(abs(self.check.residual).max(initial=0))
-        return Decomposition(
-            self._rows(target), [s for s in squares if s.factor], self._equality_terms(), bound, residual
-        )
+        return Decomposition(self.rows(target), self.squares(), self.equality_terms(), bound, residual)
+
+    def squares(self) -> list[Square]:
+        return [one for one in map(self._square, groups(self.evidence.moments.blocks.weight)) if one.factor]
 
     def _square(self, members: Array) -> Square:
         moments, blocks = self.evidence.moments, self.evidence.moments.blocks
@@ -174,7 +163,7 @@ class Details:
                 for place, monomial, value in zip(places, monomials, column, strict=True):
                     terms[place][monomial] = decimal(repr(value))
                 rows.append([Expression(Polynomial(entry).substitute(self._unscaled)) for entry in terms])
-        return Square(self._rows(weight), rows)
+        return Square(self.rows(weight), rows)
 
     def equality_multipliers(self) -> list[tuple[int, int, int, Polynomial]]:
         """(equality, row, column, multiplier), where the multiplier belongs to the product v[row] * v[column]."""
@@ -186,12 +175,12 @@ class Details:
             found.setdefault(place, {})[monomial] = decimal(repr(value))
         return [(*place, Polynomial(terms)) for place, terms in found.items()]
 
-    def _equality_terms(self) -> list[tuple[list[list[Expression]], Expression]]:
+    def equality_terms(self) -> list[tuple[list[list[Expression]], Expression]]:
         goal = self.evidence.moments.goal
         entries: list[dict[tuple[int, int], Polynomial]] = [{} for _ in goal.form.equalities]
         for equality, i, j, multiplier in self.equality_multipliers():
             entries[equality][i, j] = multiplier if i == j else multiplier.scaled(Fraction(1, 2))
         return [
-            (self._rows(PolyMatrix.of(goal.rows, found)), Expression(equality.substitute(self._unscaled)))
+            (self.rows(PolyMatrix.of(goal.rows, found)), Expression(equality.substitute(self._unscaled)))
             for found, equality in zip(entries, goal.form.equalities, strict=True)
         ]

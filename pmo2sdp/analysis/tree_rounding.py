@@ -9,16 +9,13 @@ from typing import Any
 
 from pmo2sdp.algebra.polynomial import constant, variable
 from pmo2sdp.analysis.evidence import Evidence
-from pmo2sdp.analysis.exact_rounding import Certificate
-from pmo2sdp.analysis.restating import restated
+from pmo2sdp.analysis.exact_rounding import Certificate, Claim, checked_certificate
 from pmo2sdp.analysis.tree import Case, Tree
-from pmo2sdp.checker import proof
-from pmo2sdp.model.codec import encode, encode_form, ratio
+from pmo2sdp.model.codec import encode, ratio
 from pmo2sdp.model.form import Rewritten
 
 Prover = Callable[[Evidence, float], Certificate | None]  # for a case's own problem, with that bound if it can
 
-_VERSION = 2
 _OF_A_PROOF = ("claim", "bound", "steps", "multipliers", "constraints", "equalities", "squares", "multiples")
 
 
@@ -45,21 +42,9 @@ def tree_certificate(tree: Tree, whole: Rewritten, wanted: float, prove: Prover)
             return None
         bounds += cutoffs
         cases.append(record)
-    certificate = {
-        "format": "pmo2sdp-certificate",
-        "version": _VERSION,
-        "claim": "bound" if tree.bound < math.inf else "infeasible",
-        "bound": ratio(whole.original.sign * min(bounds) if bounds else 1),
-        "problem": encode_form(whole.original),
-        "parameters": {},
-        "steps": encode(whole.steps),
-        "cases": cases,
-    }
-    try:
-        proof.check(certificate)
-    except proof.Invalid:
-        return None
-    return restated(certificate, whole.original)
+    kind = "bound" if tree.bound < math.inf else "infeasible"
+    claim = Claim(kind, whole.original.sign * min(bounds) if bounds else Fraction(1))
+    return checked_certificate(whole.original, claim, {"steps": encode(whole.steps), "cases": cases})
 
 
 def _proof_of(case: Case, wanted: float, prove: Prover) -> dict[str, Any] | None:

@@ -96,6 +96,22 @@ def multiply(p: Poly, q: Poly) -> Poly:
     return add({tuple(sorted(a + b)): times(c, d) for b, d in q.items()} for a, c in p.items())
 
 
+def quotient(p: Poly, divisor: Poly) -> Poly:
+    """By long division, which must leave no rest."""
+
+    def leading(of: Poly) -> Monomial:
+        spend(len(of))
+        return min(of, key=lambda key: (-len(key), key))
+
+    found, top = Poly(), leading(divisor)
+    while p:
+        require(Counter(top) <= Counter(key := leading(p)), "a factor does not divide the target")
+        part = {tuple(sorted((Counter(key) - Counter(top)).elements())): times(p[key], inverse(divisor[top]))}
+        found |= part
+        p = add([p, scale(-1, multiply(part, divisor))])
+    return found
+
+
 def substitute(p: Poly, values: dict[str, Poly]) -> Poly:
     parts = []
     for key, value in p.items():

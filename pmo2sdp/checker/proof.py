@@ -31,6 +31,7 @@ from pmo2sdp.checker.exact import (
     scalar,
     scale,
 )
+from pmo2sdp.checker.rays import claims_along_ray
 from pmo2sdp.checker.statement import starting_facts, statement
 from pmo2sdp.checker.steps import Facts, apply_steps
 
@@ -47,22 +48,34 @@ def check(certificate: Certificate) -> Work:
     """Raises Invalid or TooLarge, or one of Python's own errors if the file has the wrong shape."""
     size = len(json.dumps(certificate, separators=(",", ":")))
     with counting(limits.CHECKER_STEPS + limits.CHECKER_STEPS_PER_BYTE * size) as work:
-        if certificate["claim"] in witnesses.CLAIMS:
+        if certificate["version"] > 2 and "direction" in certificate:
+            for along in claims_along_ray(certificate):
+                _check_proof(along)
+        elif certificate["claim"] in witnesses.CLAIMS:
             witnesses.check_witnesses(certificate)
-            return work
-        domains = starting_facts(certificate)
-        facts = domains[0]
-        if "domains" in certificate["problem"]:
-            require(len(certificate["parts"]) == len(domains), "a domain has no part of the proof")
-            for part, facts in zip(certificate["parts"], domains, strict=True):
-                _check_identity(part | {"claim": "requirements"}, facts)
-        elif certificate["version"] > 1 and "cases" in certificate:
+        else:
+            _check_proof(certificate)
+    return work
+
+
+def _check_proof(certificate: Certificate) -> None:
+    if certificate["version"] > 2 and "parts" in certificate:
+        groups = [part["requirements"] for part in certificate["parts"]]
+    elif "domains" in certificate["problem"]:
+        groups = [domain["requirements"] for domain in certificate["problem"]["domains"]]
+        require(len(certificate["parts"]) == len(groups), "a domain has no part of the proof")
+    else:
+        (facts,) = starting_facts(certificate)
+        if certificate["version"] > 1 and "cases" in certificate:
             require(certificate["claim"] != "requirements", "requirements have no proof by cases")
             apply_steps(facts, certificate["steps"])
             check_cases(certificate["cases"], facts, _check_identity)
         else:
             _check_identity(certificate, facts)
-    return work
+        return
+    require(certificate["claim"] == "requirements", "the claim does not fit the problem")
+    for part, facts in zip(certificate["parts"], starting_facts(certificate, groups), strict=True):
+        _check_identity(part | {"claim": "requirements"}, facts)
 
 
 def _check_identity(proof: Certificate, facts: Facts) -> None:
@@ -113,21 +126,21 @@ def _left_side(certificate: Certificate, facts: Facts) -> tuple[Remainder, int]:
     for (size, entries), terms in zip(facts.targets, certificate["multipliers"], strict=True):
         entries = entries | {(i, i): add([entries.get((i, i), {}), {(): -bound}]) for i in range(size)}
         multiplier = facts.declared(exact.polynomial(terms))
-        _require_positive(multiplier, (size, entries))
+        _require_positive(multiplier, (size, entries), facts)
         for (i, j), p in entries.items():
             remainder[first + i, first + j] = scale(1 + (i != j), multiply(multiplier, p))
         first += size
     return remainder, first
 
 
-def _require_positive(multiplier: Poly, target: Matrix) -> None:
+def _require_positive(multiplier: Poly, target: Matrix, facts: Facts) -> None:
     """The multiplier is positive, except perhaps where all the target's variables are 0 and it plainly holds."""
     require(
         all(value > 0 and key[::2] == key[1::2] for key, value in multiplier.items()),
         "a multiplier is not a sum of squares",
     )
-    if () not in multiplier:
-        covered = {key[0] for key in multiplier if key[0] == key[-1]}
+    covered = {key[0] for key in multiplier if key and key[0] == key[-1]}
+    if () not in multiplier and not (facts.not_all_zero and facts.not_all_zero <= covered):
         for (i, j), p in target[1].items():
             at_origin = p.get((), 0)
             require(all(map(covered.issuperset, p)), "a multiplier vanishes away from the origin")

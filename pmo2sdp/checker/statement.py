@@ -12,6 +12,7 @@ from pmo2sdp.checker.steps import Facts
 
 Record = dict[str, Any]
 
+_EVERYWHERE: Record = {"inequalities": [], "equalities": []}
 _SPARE_TERMS = 40  # of the exponential series, for its 30 leading digits
 
 
@@ -36,7 +37,7 @@ def statement(problem: Record) -> Record:
     }
     parsed["wants_largest"] = {"smallest": False, "largest": True}[problem["eigenvalue"]] == (parsed["sign"] > 0)
     count = len(parsed["requirements"])
-    everywhere = {"requirements": list(range(count)), "inequalities": [], "equalities": []}
+    everywhere = _EVERYWHERE | {"requirements": list(range(count))}
     parsed["domains"] = [
         constraints(domain) | {"requirements": [exact.index(k, count) for k in domain["requirements"]]}
         for domain in problem.get("domains", [everywhere])
@@ -66,8 +67,8 @@ def _as_real(matrix: Matrix, unit: str | None) -> Matrix:
     return 2 * size, {place: p for place, p in found.items() if p}
 
 
-def starting_facts(certificate: Record) -> list[Facts]:
-    """For each domain."""
+def starting_facts(certificate: Record, groups: list[list[int]] | None = None) -> list[Facts]:
+    """For each group of requirements, or for all together."""
     problem, bound = statement(certificate["problem"]), exact.number(certificate["bound"])
     variables = _checked_names(certificate["problem"], problem)
     has_values = certificate["parameters"].keys() == set(certificate["problem"]["parameters"])
@@ -88,7 +89,16 @@ def starting_facts(certificate: Record) -> list[Facts]:
         mapped(_cleared(matrix, problem["reciprocals"]), lambda p: exact.substitute(p, values))
         for matrix in problem["requirements"]
     ]
-    return [_facts(problem, one, variables, [targets[k] for k in one["requirements"]]) for one in problem["domains"]]
+    groups = [list(range(len(targets)))] if groups is None else groups
+    proved = {exact.index(k, len(targets)) for group in groups for k in group}
+    require(len(proved) == len(targets), "a requirement has no part of the proof")
+    homes = {k: domain for domain in problem["domains"] for k in domain["requirements"]}
+
+    def domain_of(group: list[int]) -> Record:
+        """Requirements of several domains share only the problem's own constraints."""
+        return homes[group[0]] if all(homes[k] is homes[group[0]] for k in group) else _EVERYWHERE
+
+    return [_facts(problem, domain_of(group), variables, [targets[k] for k in group]) for group in groups]
 
 
 def facts_for_witnesses(certificate: Record) -> tuple[Record, list[Facts]]:

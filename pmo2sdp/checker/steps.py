@@ -24,6 +24,7 @@ class Facts:
         self.box: Box = {}
         self.bound: Fraction | None = None  # set when the claim is that the target is at least this
         self.wants_largest = False  # the claim is on the target's largest eigenvalue
+        self.not_all_zero: set[str] = set()  # names, if a step has shown that of some
         self.assume(scalar(ONE))
 
     def copy(self) -> Facts:
@@ -71,6 +72,9 @@ class Facts:
 
     def substitute(self, values: dict[str, Poly]) -> None:
         require(self.names.issuperset(values), "a variable is not declared")
+        moved = (key for name in self.not_all_zero & values.keys() for key in values[name])
+        if any(map(self.not_all_zero.isdisjoint, moved)):  # else the origin stays where it is
+            self.not_all_zero = set()
         known, self.known = self.known, {}
         for matrix in known.values():
             self.assume(mapped(matrix, lambda p: exact.substitute(p, values)))
@@ -133,6 +137,36 @@ def _rescale(facts: Facts, step: Step) -> None:
         low, high = (times(plus(end, -offset), inverse(factor)) for end in facts.box.get(name, LINE))
         facts.box[name] = (low, high)
     facts.substitute(values)
+
+
+def _shear(facts: Facts, step: Step) -> None:
+    """The old x is the new x plus a polynomial in variables that come later or not at all, which can be undone."""
+    values: dict[str, Poly] = {}
+    for name, terms in step["shifts"]:
+        require(name not in values, "a shear moves a variable twice")
+        values[name] = add([{exact.monomial([name]): Fraction(1)}, shift := facts.declared(exact.polynomial(terms))])
+        require(all(values.keys().isdisjoint(key) for key in shift), "a shear cannot be undone")
+        facts.box.pop(name, None)
+    facts.substitute(values)
+
+
+def _hole(facts: Facts, step: Step) -> None:
+    """A known inequality fails where all its variables are 0."""
+    p = facts.recall_sign(exact.polynomial(step["inequality"]))
+    require(p.get((), 0) < 0, "an inequality does not rule out the origin")
+    facts.not_all_zero = {name for key in p for name in key}
+
+
+def _factor(facts: Facts, step: Step) -> None:
+    """Where a sum of squares times q is negative, q is too, and the sum of squares is not 0."""
+    factor = facts.declared(exact.polynomial(step["factor"]))
+    require(
+        facts.bound is None and [size for size, _ in facts.targets] == [1], "only one scalar requirement has a factor"
+    )
+    is_even = all(key and value > 0 and key[::2] == key[1::2] for key, value in factor.items())
+    require(factor and is_even, "a factor is not a sum of squares that vanishes at the origin")
+    facts.targets = [scalar(exact.quotient(entry(facts.targets[0], 0, 0), factor))]
+    facts.not_all_zero = {name for key in factor for name in key}
 
 
 def _products(facts: Facts, step: Step) -> None:
@@ -250,6 +284,9 @@ RULES = {
     "bound": _bound,
     "eliminate": _eliminate,
     "rescale": _rescale,
+    "shear": _shear,
+    "hole": _hole,
+    "factor": _factor,
     "products": _products,
     "scalarize": _scalarize,
     "split": _split,

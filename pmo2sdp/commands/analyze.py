@@ -6,25 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.backends.files.diagnosis import mismatch, status_by_residuals, trouble
 from pmo2sdp.backends.files.formats import read_program
 from pmo2sdp.backends.files.solutions import OTHER_PROGRAM, read_solution
 from pmo2sdp.commands.arguments import checked_settings
 from pmo2sdp.commands.outputs import Outputs, conclude
 from pmo2sdp.conic import export
-from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import Error, located
 from pmo2sdp.files import FilePath
 from pmo2sdp.frontend import manifest
-from pmo2sdp.frontend.relaxation import Compiled
 from pmo2sdp.log import log
-from pmo2sdp.model.options import DEFAULT_TOLERANCE
+from pmo2sdp.model.options import DEFAULT_TOLERANCE, Options
 from pmo2sdp.model.result import Result
 from pmo2sdp.questions import question_of
 from pmo2sdp.questions.question import Effort
-from pmo2sdp.strategy.loop import look_further
+from pmo2sdp.strategy.loop import follow_up, look_further
 
 _FEW_DIGITS = 10  # with fewer, the rounding in the file costs the bound more than the solver did
 _ACCURATE = 1e-4  # a solver that got this near to its relaxation's value needs no advice
@@ -56,18 +53,15 @@ def analyze(
         found = read_solution(solution, written)
     with located(beside):
         try:
-            record = manifest.read(beside)
-            if record.fingerprint != export.fingerprint(written):
-                raise Error(f"the manifest was written for another program than {program}")
-            question = question_of(record.moments.rewritten.original, settings.tol)
-            progress = question.progress
-            with progress.timing("analyze"), np.errstate(all="ignore"):
-                relaxation, restored = _rebuilt(
-                    record, replace(found.solution, status=status_by_residuals(written, found.solution))
-                )
+            with np.errstate(all="ignore"):
+                record = manifest.read(beside, written, program)
+                relaxation, decomposed = record.relaxation, record.written.decomposed
+                exported = replace(found.solution, status=status_by_residuals(written, found.solution))
+                restored = record.moved(decomposed.restore(export.restore(decomposed.program, record.layout, exported)))
+            question = question_of(relaxation.coupling.original, settings.tol)
         except manifest.DAMAGE as error:
             raise Error(f"the manifest is damaged ({type(error).__name__}: {str(error)[:80]})") from None
-    deadline = Deadline()
+    deadline, progress = Deadline(), question.progress
     with progress.timing("analyze"), np.errstate(all="ignore"):
         if restored.status == "solved" and (missed := mismatch(written, found)):
             raise Error(f"{solution}: {OTHER_PROGRAM}: it has converged, yet misses this one's {missed}")
@@ -76,23 +70,13 @@ def analyze(
             progress.warnings.append(
                 f"The solution has only {found.digits} significant digits, which weakens the bound.{hint}"
             )
-        evidence = replace(
-            question.judge_external(Charging(relaxation.moments, relaxation.program), restored), digits=found.digits
-        )
+        evidence = replace(question.judge_external(relaxation, restored), digits=found.digits)
         evidence = question.learn(evidence, None, Effort(deadline))
     with np.errstate(all="ignore"):
-        look_further(question, deadline)
+        follow_up(question, settings, deadline)
+        look_further(question, Options(), settings, deadline)
         did_badly = not question.is_settled and not evidence.uncertainty <= _ACCURATE * evidence.size < np.inf
         if did_badly and (cause := trouble(written, found)):
             progress.warnings.append(cause)
     question.record_step(evidence, progress.seconds["analyze"])
     return conclude(question, settings, outputs, deadline)
-
-
-def _rebuilt(record: manifest.Manifest, solution: ConicSolution) -> tuple[Compiled, ConicSolution]:
-    """The bound is judged on the program that the manifest's problem gives, not on the file's numbers."""
-    relaxation = Compiled.of(record.moments)
-    if not np.array_equal(relaxation.moments.keys, record.moments.keys):
-        raise ValueError("the moments do not fit the blocks")
-    decomposed = relaxation.decomposed
-    return relaxation, decomposed.restore(export.restore(decomposed.program, record.layout, solution))

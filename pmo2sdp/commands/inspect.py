@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pmo2sdp.commands.arguments import checked_options
+from pmo2sdp.compiled import joint_summary
 from pmo2sdp.errors import TooLarge, excerpt
 from pmo2sdp.files import FilePath
 from pmo2sdp.frontend.bases import block_structure
 from pmo2sdp.frontend.plan import counted, plan, summary_of
-from pmo2sdp.frontend.relaxation import advice_on_size
-from pmo2sdp.frontend.rewrites import rewrite
+from pmo2sdp.frontend.relaxation import advice_on_size, compiled, structures_of
 from pmo2sdp.frontend.rewrites.constraint_sparsity import pattern_cliques
 from pmo2sdp.frontend.sparsity import KINDS
 from pmo2sdp.frontend.structure import COUNTLESS, BlockStructure
-from pmo2sdp.model.form import Form
 from pmo2sdp.model.moment_map import MomentMap
 from pmo2sdp.model.problem import Problem
 from pmo2sdp.model.result import REPORT_VERSION, describe_relaxation
+from pmo2sdp.model.split import Coupling
 from pmo2sdp.readers import form_of
 
 _SHOWN = 8
@@ -32,7 +32,7 @@ _QUICK_ENTRIES = 3e7  # a choice beyond this is listed by its sizes before split
 class Inspection:
     relaxation: dict[str, Any]
     choices: list[dict[str, Any]]  # empty if a sparsity was named
-    _moments: MomentMap | None
+    _moments: list[MomentMap]  # of each identity; none if they are too large to plan
 
     def report(self) -> dict[str, Any]:
         return {"relaxation": self.relaxation, "choices": self.choices, "version": REPORT_VERSION}
@@ -59,7 +59,7 @@ class Inspection:
         return "\n".join(lines)
 
 
-def moments_of(inspection: Inspection) -> MomentMap | None:
+def moments_of(inspection: Inspection) -> list[MomentMap]:
     return inspection._moments
 
 
@@ -88,32 +88,43 @@ def inspect(
     options = checked_options(order, sparsity, sparse_order, merge, multiplier, scalarize, condition, cliques)
     comparing = options.sparsity is None and options.clique_orders is None
     with advice_on_size(form, options):
-        structure = block_structure(rewrite(form, options), options)
-        summary, moments = _sized(structure, lenient=comparing)
+        coupling, structures = structures_of(form, options)
+        summary, moments = _sized(coupling, structures, lenient=comparing)
     if not comparing:
         return Inspection(summary, [], moments)
     choices = [_choice("(default)", summary)]
-    for kinds in _useful_kinds(form, structure):
+    for kinds in _useful_kinds(structures):
         named = replace(options, sparsity=kinds, lossless=False)
         with suppress(TooLarge):
-            other = block_structure(rewrite(form, named), named)
-            if other.entries() < _QUICK_ENTRIES or not any(kind.startswith("term") for kind in kinds):
-                choices.append(
-                    _choice(f"--sparsity {','.join(k for k in KINDS if k in kinds)}", _sized(other, True)[0])
-                )
+            coupling, others = structures_of(form, named)
+            if _entries(others) < _QUICK_ENTRIES or not any(kind.startswith("term") for kind in kinds):
+                flags = f"--sparsity {','.join(k for k in KINDS if k in kinds)}"
+                choices.append(_choice(flags, _sized(coupling, others, lenient=True)[0]))
     return Inspection(summary, choices, moments)
 
 
-def _sized(structure: BlockStructure, lenient: bool) -> tuple[dict[str, Any], MomentMap | None]:
+def _entries(structures: list[BlockStructure]) -> int:
+    return sum(structure.entries() for structure in structures)
+
+
+def _sized(
+    coupling: Coupling, structures: list[BlockStructure], lenient: bool
+) -> tuple[dict[str, Any], list[MomentMap]]:
     """In a comparison, a choice that is too large still shows its sizes before any splitting."""
     try:
-        moments = plan(structure)
-        moments = counted(structure, moments, _QUICK_ENTRIES if lenient else None)
+        each = list(map(plan, structures))
+        if coupling.original.requirements and structures[0].options.lossless and _entries(structures) < _QUICK_ENTRIES:
+            each = [
+                identity.moments for identity in compiled(coupling, each).identities
+            ]  # only that shows forced zeros
+        else:
+            each = [counted(*pair, _QUICK_ENTRIES if lenient else None) for pair in zip(structures, each, strict=True)]
     except TooLarge:
-        if not lenient or max(structure.sizes()) > COUNTLESS or len(structure.goal.form.variables) < _MANY_VARIABLES:
+        largest = max(structures, key=BlockStructure.entries)
+        if not lenient or max(largest.sizes()) > COUNTLESS or len(largest.goal.form.variables) < _MANY_VARIABLES:
             raise
-        return summary_of(structure, structure.sizes(), frozenset({"none"})), None
-    return moments.summary, moments
+        return joint_summary([summary_of(one, one.sizes(), frozenset({"none"})) for one in structures]), []
+    return joint_summary([moments.summary for moments in each]), each
 
 
 def _choice(flags: str, summary: dict[str, Any]) -> dict[str, Any]:
@@ -121,16 +132,18 @@ def _choice(flags: str, summary: dict[str, Any]) -> dict[str, Any]:
     return {"flags": flags, **sizes, "cliques": len(summary["cliques"])}
 
 
-def _useful_kinds(form: Form, structure: BlockStructure) -> list[frozenset[str]]:
+def _useful_kinds(structures: list[BlockStructure]) -> list[frozenset[str]]:
     """Dense, each structure that the problem has on top of the last, and then the two term sparsities."""
-    found, kinds = [frozenset({"none"})], frozenset(() if structure.goal.form.is_constrained else {"newton"})
-    structured = replace(structure.options, sparsity=frozenset({"correlative", "objective"}))
+    is_constrained = any(one.goal.form.is_constrained for one in structures)
+    found, kinds = [frozenset({"none"})], frozenset(() if is_constrained else {"newton"})
+    sparsity = frozenset({"correlative", "objective"})
     with suppress(TooLarge):
-        parts = block_structure(structure.rewritten, structured)
+        pairs = [(one, block_structure(one.rewritten, replace(one.options, sparsity=sparsity))) for one in structures]
+        inequalities = (matrix for one in structures for matrix in one.rewritten.original.inequalities)
         for is_present, more in (
-            (len(parts.row_cliques) > len(structure.row_cliques), {"objective"}),
-            (len(parts.cliques) > 1, {"correlative"}),
-            (any(len(pattern_cliques(matrix)) > 1 for matrix in form.inequalities), {"constraint", "correlative"}),
+            (any(len(parts.row_cliques) > len(whole.row_cliques) for whole, parts in pairs), {"objective"}),
+            (any(len(parts.cliques) > 1 for _, parts in pairs), {"correlative"}),
+            (any(len(pattern_cliques(matrix)) > 1 for matrix in inequalities), {"constraint", "correlative"}),
         ):
             if is_present:
                 kinds |= more

@@ -19,9 +19,13 @@ def plot(subject: Any, path: FilePath | None = None) -> Any:
 
 
 def _moments_behind(subject: Any) -> MomentMap | None:
+    """Of several identities, the one with the largest block."""
     from pmo2sdp.commands.inspect import Inspection, moments_of
     from pmo2sdp.commands.relax import Relaxation, compiled_of
 
+    each = moments_of(subject) if isinstance(subject, Inspection) else []
     if isinstance(subject, Relaxation):
-        return compiled_of(subject).moments
-    return moments_of(subject) if isinstance(subject, Inspection) else None
+        each = [identity.moments for identity in compiled_of(subject).identities]
+    return max(
+        each, key=lambda moments: (bool(moments.goal.form.variables), moments.summary["largest_block"]), default=None
+    )

@@ -10,9 +10,10 @@ from typing import Any
 
 from pmo2sdp.backends.files import formats
 from pmo2sdp.commands.arguments import checked_options
+from pmo2sdp.compiled import Compiled
 from pmo2sdp.files import FilePath, require_writable, without_gz, write_files
 from pmo2sdp.frontend import manifest
-from pmo2sdp.frontend.relaxation import Compiled, build
+from pmo2sdp.frontend.relaxation import build
 from pmo2sdp.log import log
 from pmo2sdp.model.problem import Problem
 from pmo2sdp.model.result import REPORT_VERSION, describe_relaxation
@@ -35,7 +36,7 @@ class Relaxation:
         >>> pmo.relax(pmo.Problem(minimize="x^4 - x")).report()["largest_block"]
         3
         """
-        return dict(self._compiled.moments.summary)
+        return dict(self._compiled.summary)
 
     def write(self, path: FilePath) -> dict[str, Any]:
         """Write the program as `.dat-s` or `.cbf`, and its manifest beside it. Returns the report of `compile`.
@@ -44,12 +45,14 @@ class Relaxation:
         ['csdp p.dat-s p.sol', 'pmo2sdp analyze p.dat-s p.sol']
         """
         began = time.perf_counter()
-        target, form, problem = Path(path), formats.format_of(path), self._compiled.moments.rewritten.original
+        target, form, problem = Path(path), formats.format_of(path), self._compiled.coupling.original
         require_writable(target)
         log.info("writing %s", target)
         exported, layout = formats.export(self._compiled.decomposed.program, form)
         negated = problem.bound_sign < 0
         meaning = "the margin of the requirements" if problem.objective is None else "the bound"
+        if self._compiled.coupling.asks_for_room:
+            meaning = "the least eigenvalue of the Gram matrices"
         if problem.logdet:
             negated, meaning = False, f"the determinant's root of degree {problem.logdet.size}"
         meaning = f"the negative of {meaning}" if negated else meaning
@@ -60,7 +63,7 @@ class Relaxation:
         beside = manifest.path_beside(target)
         write_files(
             {
-                beside: [manifest.dumps(self._compiled.moments, exported, layout)],
+                beside: [manifest.dumps(self._compiled, exported, layout)],
                 target: formats.text_of(exported, form, comments),
             }
         )
@@ -81,7 +84,7 @@ class Relaxation:
         }
 
     def __repr__(self) -> str:
-        return f"Relaxation({describe_relaxation(self._compiled.moments.summary)})"
+        return f"Relaxation({describe_relaxation(self._compiled.summary)})"
 
 
 def relax(

@@ -70,7 +70,7 @@ def solve(
     def work(deadline: Deadline) -> None:
         searching = deadline.share(tuning.SHARE_BEFORE_CERTIFICATE) if certificate else deadline
         (answer_with_one_relaxation if options.names_a_relaxation else answer)(question, options, settings, searching)
-        look_further(question, deadline)
+        look_further(question, options, settings, deadline)
 
     began = time.perf_counter()
     run_until(work, deadline.within(math.inf))

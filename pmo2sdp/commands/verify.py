@@ -15,7 +15,7 @@ from pmo2sdp.rounding import safe_float, safe_text
 if TYPE_CHECKING:
     from pmo2sdp.model.problem import Problem
 
-_VERSION = 2
+_VERSION = 3
 _DIGITS = 12  # of a bound in the message
 _DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError, StopIteration)
 

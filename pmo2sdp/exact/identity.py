@@ -1,9 +1,10 @@
-"""The identity of a relaxation as an exact system, and its solution as a certificate."""
+"""The identities of a relaxation as one exact system, and its solution as a certificate."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -11,127 +12,141 @@ import numpy as np
 
 from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import Polynomial, Rational
+from pmo2sdp.algebra.polynomial import ZERO, Polynomial, Rational, as_float
 from pmo2sdp.algebra.terms import Terms, exact_coefficients
 from pmo2sdp.analysis.evidence import Evidence
-from pmo2sdp.analysis.exact_rounding import Certificate, Claim, certificate_of, nodes_of
-from pmo2sdp.analysis.restating import restated
+from pmo2sdp.analysis.exact_rounding import Claim, Record, checked_certificate, identity_record, in_parts, nodes_of
 from pmo2sdp.analysis.sum_of_squares import monomials_of
 from pmo2sdp.arrays import Array, joined
-from pmo2sdp.checker import proof
+from pmo2sdp.compiled import Compiled
+from pmo2sdp.conic.forced_zeros import usable_rows
 from pmo2sdp.conic.presolve import live_rows
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import NoProof, TooLarge
 from pmo2sdp.exact.face import Face, Span
-from pmo2sdp.exact.projection import Solution
+from pmo2sdp.exact.projection import Squares
 from pmo2sdp.exact.reduction import exact_solution
 from pmo2sdp.exact.system import System
 from pmo2sdp.exact.zeros import Zero, without_zeros
 from pmo2sdp.frontend.assembly import assemble
-from pmo2sdp.frontend.relaxation import Compiled
 from pmo2sdp.model.moment_map import MomentMap
 from pmo2sdp.model.objective import objective_at
+from pmo2sdp.rounding import safe_float
 
 _BACK_OFF = 1e-2  # of the value: the face is sought this far from the optimum, where the blocks have real room
 _MOST_ENTRIES = 3_000_000  # of a program, each of which takes exact arithmetic
 
 
-@dataclass(frozen=True)
-class Proved:
-    certificate: Certificate
-    value: Fraction  # of the relaxation: the bound, the margin or the linear objective, the higher the better
-
-
-def prove(
-    relaxation: Compiled, evidence: Evidence, is_tight: bool, zeros: Iterable[Zero], deadline: Deadline
-) -> Proved:
+def prove(relaxation: Compiled, evidence: Evidence, is_tight: bool, zeros: list[Zero], deadline: Deadline) -> Evidence:
     """What the evidence says, or a little less. `is_tight` fixes its bound or margin at 0. Raises NoProof."""
-    moments, program, is_empty = relaxation.moments, relaxation.program, evidence.outcome == "infeasible"
+    program, coupling, is_empty = relaxation.stacked, relaxation.coupling, evidence.outcome == "infeasible"
     if len(program.place) > _MOST_ENTRIES:
         raise NoProof(f"its relaxation has {limits.amount(len(program.place))} entries, too many for exact arithmetic")
-    count = len(moments.goal.gains) - (is_tight or is_empty)  # a margin is the last parameter
-    system = _system(moments, count, is_empty, is_tight)
+    is_last_fixed = is_empty or (is_tight and (relaxation.is_minimisation or coupling.has_margin))
+    count = len(relaxation.gains) - is_last_fixed
+    system = _system(relaxation, count, is_empty)
     value = evidence.check.value if evidence.check else evidence.bound
-    floor = value - _BACK_OFF * max(moments.goal.form.scale, abs(value))
-    if moments.rewritten.original.objective is None:
+    floor = value - _BACK_OFF * max(relaxation.scale, abs(value))
+    if coupling.has_margin:
         floor = max(floor, value / 2)
-    face = without_zeros(_structural_face(relaxation, system, count), moments, count, zeros, deadline)
+    face = _first_face(relaxation, system, count, zeros, deadline)
     solution = exact_solution(system, face, floor - program.offset, deadline)
-    values = [-x for x in solution.free[:count]]
-    goal, rewritten = moments.goal, moments.rewritten
+    free = [*solution.free[:count], *[Fraction(0)] * is_last_fixed, *solution.free[count:]]
+    claim, proved = _claim(relaxation, [-x for x in free[: len(relaxation.gains)]], is_empty)
+    proofs, squares = {}, iter(solution.squares)
+    for identity, section in zip(relaxation.identities, relaxation.sections, strict=True):
+        own = [next(squares) for _ in identity.program.sizes]
+        if (numbers := identity.moments.rewritten.numbers) or relaxation.is_minimisation:
+            proofs[numbers] = _record(identity.moments, own, [free[k] for k in section.rows[len(section.parameters) :]])
+    try:
+        certificate = checked_certificate(coupling.original, claim, in_parts(proofs, coupling.original))
+    except (TooLarge, ValueError):
+        raise NoProof("its numbers would have more digits than a certificate may") from None
+    if certificate is None:
+        raise NoProof("the checker refused the identity that we found")
+    dual = joined(map(_packed_gram, program.sizes.tolist(), solution.squares), float)
+    found = evidence.certified(certificate, relaxation, dual, np.array(list(map(as_float, free))))
+    return found if is_empty else replace(found, bound=safe_float(proved, -1))
+
+
+def _claim(relaxation: Compiled, values: list[Fraction], is_empty: bool) -> tuple[Claim, Fraction]:
+    """With the value of the relaxation: the bound, the margin or the linear objective, the higher the better."""
+    coupling, cutoff = relaxation.coupling, relaxation.identities[0].moments.rewritten.cutoff
     if is_empty:
-        claim, proved = Claim("infeasible", Fraction(1), targets=1), Fraction(0)
-    elif not goal.form.requirements:
-        proved = min([*(values or [Fraction(0)]), *([] if rewritten.cutoff is None else [Fraction(rewritten.cutoff)])])
-        claim = Claim("bound", rewritten.original.sign * proved, targets=1)
-    else:
-        named = dict.fromkeys(goal.form.parameters, Fraction(0)) | dict(zip(goal.form.parameters, values, strict=False))
-        parameters = {name: Fraction(x) for name, x in rewritten.restore(named, rewritten.original.parameters).items()}
-        bound = objective_at(rewritten.original, parameters) or Fraction(0)
-        proved = -(objective_at(goal.form, named) or Fraction(0))
-        claim = Claim("requirements", bound, len(rewritten.original.requirements), parameters)
-    return Proved(_certificate(moments, claim, solution, solution.free[count:]), proved)
+        return Claim("infeasible", Fraction(1)), Fraction(0)
+    if relaxation.is_minimisation:
+        proved = values[0] if cutoff is None else min(values[0], Fraction(cutoff))
+        return Claim("bound", coupling.original.sign * proved), proved
+    named = dict(zip(coupling.parameters, values, strict=True))
+    parameters = coupling.users_parameters(named)
+    bound = objective_at(coupling.original, parameters) or Fraction(0)
+    return Claim("requirements", bound, parameters), -Fraction((coupling.cost or ZERO).at(named))
 
 
-def _system(moments: MomentMap, count: int, is_empty: bool, is_tight: bool) -> System:
-    """Assembled with the number of each coefficient in its place, which then looks the exact one up."""
-    goal, numbers = replace(moments.goal), list[Rational]([0])
+def _system(relaxation: Compiled, count: int, is_empty: bool) -> System:
+    """Only the first `count` parameters are free. To prove emptiness, the target is what the bound multiplies."""
+    whole, numbers = relaxation.stacked, list[Rational]([0, 1])
+    places, free_count = int(whole.starts[-1]), count + len(whole.constants) - len(relaxation.gains)
+    entries: list[tuple[Array, Array, Array, Array]] = []  # row, column, number, and whether it counts twice
+    for identity, section in zip(relaxation.identities, relaxation.sections, strict=True):
+        moments, first = identity.moments, section.variables.start
+        terms, program = _numbered(moments, numbers)
+        multiples = program.equalities[len(section.parameters) :].tocoo()
+        columns = places + section.rows[len(section.parameters) :] - len(relaxation.gains) + count
+        owners = np.append(free_count, np.where(section.parameters < count, section.parameters, -1))
+        owner = (np.array([-1, free_count]) if is_empty else owners)[terms.matrix]
+        own, is_across = owner >= 0, program.multiplicity[program.place] > 1
+        entries += [
+            (first + program.variable, section.places.start + program.place, program.value, is_across),
+            (first + multiples.col, columns[multiples.row], multiples.data, np.zeros(multiples.nnz)),
+            (
+                first + moments.term_variables[own],
+                places + owner[own],
+                terms.coefficient[own],
+                (terms.row != terms.column)[own],
+            ),
+        ]
+    row, column, number, is_doubled = map(joined, zip(*entries, strict=True))
+    gains = np.append(-relaxation.gains[:count], np.zeros(free_count - count))
+    doubled = [2 * x for x in numbers] if is_doubled.any() else []
+    return System(
+        whole.sizes, whole.variables, row, column, number + len(numbers) * is_doubled, numbers + doubled, gains, count
+    )
+
+
+def _numbered(moments: MomentMap, numbers: list[Rational]) -> tuple[Terms, Any]:
+    """Its terms and its program with the place of each coefficient among `numbers`, which grow, for its value."""
 
     def numbered(terms: Terms, matrices: Iterable[PolyMatrix]) -> Terms:
         first = len(numbers)
         numbers.extend(exact_coefficients(matrices))
         return replace(terms, coefficient=np.arange(first, len(numbers), dtype=float))
 
-    vars(goal)["weights"] = numbered(
-        moments.goal.weights, goal.weight_matrices
-    )  # so the constant weight has the number 1
-    vars(goal)["equalities"] = numbered(moments.goal.equalities, goal.form.constraints[len(goal.form.inequalities) :])
-    terms = numbered(moments.goal.terms, moments.goal.matrices)
-    program = assemble(replace(moments, goal=goal))[1]
-    multiples, doubled = program.equalities[len(goal.gains) :].tocoo(), len(numbers)
-    places, target = int(program.starts[-1]), len(goal.gains) if is_empty else 0
-    own = (terms.matrix == target) | ((terms.matrix > 0) & (terms.matrix <= count))
-    if is_tight and goal.form.requirements:
-        own &= terms.row < goal.rows - 1  # the last row caps the margin
-    variable = moments.variables_of(moments.table.lookup(terms.monomial), terms.row, terms.column)
-    free_count = count + len(moments.multiples.row)
-    return System(
-        sizes=program.sizes,
-        rows=program.variables,
-        row=joined([program.variable, multiples.col, variable[own]]),
-        column=joined(
-            [
-                program.place,
-                places + count + multiples.row,
-                places + np.where(terms.matrix == target, free_count, terms.matrix - 1)[own],
-            ]
-        ),
-        value=joined(
-            [
-                program.value + doubled * (program.multiplicity[program.place] > 1),
-                multiples.data,
-                (terms.coefficient + doubled * (terms.row != terms.column))[own],
-            ]
-        ),
-        numbers=[*numbers, *(2 * x for x in numbers)],
-        gains=np.append(-goal.gains[:count] * (not is_tight), np.zeros(free_count - count)),
-        parameters=count,
-    )
+    old, goal = moments.goal, replace(moments.goal)
+    weights = numbered(old.weights, old.weight_matrices)
+    weights.coefficient[0] = 1  # the assembler takes the constant weight for granted
+    equalities = numbered(old.equalities, old.form.constraints[len(old.form.inequalities) :])
+    vars(goal).update(terms=old.terms, weights=weights, equalities=equalities)
+    return numbered(old.terms, old.matrices), assemble(replace(moments, goal=goal)).program
 
 
-def _structural_face(relaxation: Compiled, system: System, count: int) -> Face:
-    """Without the rows that the pattern of the identity leaves no use for."""
-    program = relaxation.program
-    rows = np.append(np.arange(count), np.arange(len(relaxation.moments.goal.gains), len(program.constants)))
+def _first_face(relaxation: Compiled, system: System, count: int, zeros: list[Zero], deadline: Deadline) -> Face:
+    """Without the rows that the pattern of the identities leaves no use for, and what their zeros rule out."""
+    program = relaxation.stacked
+    rows = np.append(np.arange(count), np.arange(len(relaxation.gains), len(program.constants)))
     target = system.floats[:, [system.target_column]].toarray().ravel()
-    alive: Array = live_rows(replace(program.with_rows(rows.astype(np.int64)), objective=target))[0]
-    if count < len(relaxation.moments.goal.gains) and relaxation.moments.goal.form.requirements:
-        alive &= relaxation.moments.blocks.row < relaxation.moments.goal.rows - 1
-    return [Span.of_rows(own) for own in np.split(alive, relaxation.moments.blocks.starts[1:-1])]
+    program = replace(program.with_rows(rows.astype(np.int64)), objective=target)
+    alive = live_rows(program)[0] if relaxation.is_minimisation else usable_rows(program)
+    face: list[Span] = []
+    for identity, section in zip(relaxation.identities, relaxation.sections, strict=True):
+        starts, own = identity.moments.blocks.starts, alive[section.nodes]
+        spans = [Span.of_rows(own[first:last]) for first, last in zip(starts, starts[1:], strict=False)]
+        face += without_zeros(spans, identity.moments, relaxation.coupling.parameters[count:], zeros, deadline)
+    return face
 
 
-def _certificate(moments: MomentMap, claim: Claim, solution: Solution, multipliers: list[Fraction]) -> Certificate:
-    blocks, nodes, rows = moments.blocks, nodes_of(moments), int(moments.goal.target_starts[claim.targets])
+def _record(moments: MomentMap, each_squares: list[list[Squares]], multipliers: list[Fraction]) -> Record:
+    blocks, nodes = moments.blocks, nodes_of(moments)
     squares = [
         {
             "constraint": weight - 1 if weight else None,
@@ -139,9 +154,9 @@ def _certificate(moments: MomentMap, claim: Claim, solution: Solution, multiplie
             "factor": factor,
             "weights": weights,
         }
-        for first, weight, listed in zip(blocks.starts.tolist(), blocks.weight.tolist(), solution.squares, strict=False)
+        for first, weight, listed in zip(blocks.starts.tolist(), blocks.weight.tolist(), each_squares, strict=False)
         for own, factor, weights in listed
-        if own and nodes[first][1] < rows
+        if own
     ]
     multiples: dict[tuple[int, int, int], dict[Any, Fraction]] = {}
     places = zip(
@@ -152,15 +167,14 @@ def _certificate(moments: MomentMap, claim: Claim, solution: Solution, multiplie
         places, monomials_of(moments, moments.multiples.monomial), multipliers, strict=True
     ):
         multiples.setdefault(place, {})[monomial] = value
-    try:
-        certificate = certificate_of(
-            moments, claim, squares, [(*place, Polynomial(terms)) for place, terms in multiples.items()]
-        )
-        proof.check(certificate)
-        if found := restated(certificate, moments.rewritten.original):
-            return found
-    except (TooLarge, ValueError):
-        raise NoProof("its numbers would have more digits than a certificate may") from None
-    except proof.Invalid:
-        pass
-    raise NoProof("the checker refused the identity that we found")
+    return identity_record(moments, squares, [(*place, Polynomial(terms)) for place, terms in multiples.items()])
+
+
+def _packed_gram(size: int, squares: list[Squares]) -> Array:
+    gram = np.zeros((size, size))
+    for rows, factor, weights in squares:
+        if largest := max((abs(x) for row in factor for x in row), default=0):
+            roots = [math.sqrt(as_float(weight * largest**2)) for weight in weights]
+            columns = np.array([[x / largest for x in row] for row in factor]) * roots
+            gram[np.ix_(rows, rows)] += columns @ columns.T
+    return np.asarray(gram[np.tril_indices(size)])

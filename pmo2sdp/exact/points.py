@@ -33,12 +33,12 @@ def rational_points(form: Form, near: dict[str, float]) -> Iterator[Point]:
     for rounding in roundings:
         for point in (rounding, *_on_equalities(form, rounding)):
             with suppress(ZeroDivisionError):
-                if _is_feasible(form, point := with_reciprocals(point, form.denominators)):
+                if is_feasible(form, point := with_reciprocals(point, form.denominators)):
                     yield point
                     break
 
 
-def _is_feasible(form: Form, point: Point) -> bool:
+def is_feasible(form: Form, point: Point) -> bool:
     return not any(h.at(point) for h in form.equalities) and all(
         is_psd(exact_rows(g, point)) for g in form.inequalities
     )

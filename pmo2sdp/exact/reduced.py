@@ -20,6 +20,7 @@ from pmo2sdp.exact.system import Column, System, add_multiple
 
 _CANCELLED = 1e-13  # of its terms: such an entry is 0
 _CONSISTENT = 1e-7  # of the target: a face on which the equations miss by more is the wrong one
+_CLEAR_ROOM = 1e-2  # of the room: with a smaller error, a solution can be rounded
 _PROJECTIONS = 3  # each mends the rounding of the one before
 
 
@@ -127,7 +128,8 @@ class Reduced:
         program = _program(
             sizes, cone, free, np.append(np.zeros(cone.shape[0] - 1), count), -np.eye(1, free.shape[1])[0] * count
         )
-        if (found := accurate_solution(program, deadline, is_degenerate=True)).status not in ("solved", "inaccurate"):
+        found = accurate_solution(program, deadline, True, lambda solution: _CLEAR_ROOM * solution.multipliers[0])
+        if found.status not in ("solved", "inaccurate"):
             return None
         room = float(found.multipliers[0])
         blocks, moments = found.dual + room * identity, program.slack(np.nan_to_num(found.primal))

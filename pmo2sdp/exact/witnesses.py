@@ -24,7 +24,7 @@ from pmo2sdp.local.rays import Ray
 from pmo2sdp.local.samples import Block
 from pmo2sdp.model.codec import encode, encode_problem
 from pmo2sdp.model.form import Form
-from pmo2sdp.model.lowering import statement_of, users_name
+from pmo2sdp.model.lowering import statement_of
 
 Curve = Mapping[str, Polynomial]  # in t
 
@@ -54,17 +54,13 @@ def _coefficients(polynomial: Polynomial) -> list[str]:
 
 def _shown(form: Form, curve: Curve) -> dict[str, list[str]]:
     """A variable that a domain does not have can be anything."""
-    given = {users_name(name): _coefficients(value) for name, value in curve.items()}
+    given = {name: _coefficients(value) for name, value in curve.items()}
     return {name: ["0"] for name in statement_of(form).variables} | given
 
 
 def _points(form: Form, x: Any) -> Iterator[Curve]:
     for point in rational_points(form, dict(zip(form.variables, x.tolist(), strict=True))):
         yield {name: constant(value) for name, value in point.items()}
-
-
-def _part_of(form: Form, requirement: int) -> Form:
-    return next(part.feasible_set for part in form.parts if requirement in part.requirements)
 
 
 def feasible_point(form: Form, x: Any) -> Certificate:
@@ -85,7 +81,7 @@ def unbounded(form: Form, ray: Ray) -> Certificate:
 
 def counterexample(form: Form, miss: Miss) -> Certificate:
     vector = [str(Fraction(x)) for x in miss.point.eigenvectors[:, 0].tolist()]
-    for point in _points(_part_of(form, miss.requirement), miss.point.x):
+    for point in _points(form.domain_of(miss.requirement), miss.point.x):
         witness = {"requirement": miss.requirement, "curve": _shown(form, point), "power": 0}
         if found := _certificate(form, "refuted", [witness | {"vectors": [vector], "weights": ["1"]}]):
             return found
@@ -96,7 +92,7 @@ def no_parameters(form: Form, blocks: list[Block], deadline: Deadline) -> Certif
     """Solves exactly for weights on the blocks' points, and for multiples of the equalities on the parameters."""
     for choice in (0, -1):  # the shortest points, and then the nearest
         curves = [
-            block.sample.ray or _chosen(_points(_part_of(form, block.requirement), block.sample.x), choice)
+            block.sample.ray or _chosen(_points(form.domain_of(block.requirement), block.sample.x), choice)
             for block in blocks
         ]
         known = [(block, curve) for block, curve in zip(blocks, curves, strict=True) if curve is not None]

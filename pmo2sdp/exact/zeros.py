@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from fractions import Fraction
 from itertools import product
 from typing import Any
 
-from pmo2sdp.algebra.definite import exact_rows, is_psd
+from pmo2sdp.algebra.definite import exact_rows
 from pmo2sdp.algebra.linear import as_fraction, rational_matrix
+from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.analysis.sum_of_squares import monomials_of
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.exact.face import Face, null_basis
+from pmo2sdp.exact.points import is_feasible
 from pmo2sdp.model.moment_map import MomentMap
 
 Zero = dict[str, float]  # a point that may be near one, in the user's variables
@@ -22,38 +24,50 @@ _ERRORS = (1e-2, 1e-3, 1e-4, 1e-6, 1e-8)  # of a variable's size: a local search
 _MOST_DIGITS = 17  # of a denominator
 
 
-def without_zeros(face: Face, moments: MomentMap, count: int, zeros: Iterable[Zero], deadline: Deadline) -> Face:
-    """Only the first `count` parameters are free."""
+def without_zeros(
+    face: Face, moments: MomentMap, fixed: Collection[str], zeros: Iterable[Zero], deadline: Deadline
+) -> Face:
+    """The face of one identity. The `fixed` parameters are 0."""
     form, kernels = moments.goal.form, [list[list[Fraction]]() for _ in face]
     parts = [form.by_parameter(target) for target in form.requirements]
-    free = [[part for name, part in one.items() if name not in form.parameters[count:]] for one in parts]
-    for point in _candidates(moments, zeros) if form.requirements and all(moments.rewritten.is_users) else ():
+    free = [[part for name, part in one.items() if name not in fixed] for one in parts]
+    has_points = form.requirements and form.variables and all(moments.rewritten.is_users)
+    for point in _candidates(moments, zeros) if has_points else ():
         if deadline.passed():
             break
         for number, matrices in enumerate(free):
-            if matrices and not moments.goal.is_plain[number]:
-                stacked = rational_matrix([row for matrix in matrices for row in exact_rows(matrix, point)])
-                if (vectors := null_basis(stacked)).ncols() and _is_feasible(moments, number, point):
-                    for block, kernel in _kernels(moments, number, point, vectors):
-                        kernels[block].append(kernel)
+            if matrices and (vectors := _common_kernel(matrices, point)) and is_feasible(form, point):
+                for block, kernel in _kernels(moments, number, point, vectors):
+                    kernels[block].append(kernel)
     return [
         span.without(rational_matrix(rows) * span.matrix) if rows else span
         for span, rows in zip(face, kernels, strict=True)
     ]
 
 
+def _common_kernel(matrices: list[PolyMatrix], point: Point) -> list[list[Any]] | None:
+    """Its rows. Most points have none, and the first few matrices show that."""
+    vectors = None
+    for matrix in matrices:
+        rows = rational_matrix(exact_rows(matrix, point))
+        vectors = null_basis(rows) if vectors is None else vectors * null_basis(rows * vectors)
+        if not vectors.ncols():
+            return None
+    return None if vectors is None else list(vectors.tolist())
+
+
 def _candidates(moments: MomentMap, zeros: Iterable[Zero]) -> Iterator[Point]:
     """Simple fractions in the user's units, as points of the rewritten problem. The origin is always one."""
-    names, scaling, seen = moments.goal.form.variables, moments.rewritten.scaling, set()
-    frames = [tuple(map(Fraction, scaling.get(name, (0, 1)))) for name in names]
+    rewritten, names, seen = moments.rewritten, moments.goal.form.variables, set()
+    frames = [tuple(map(Fraction, rewritten.scaling.get(name, (0, 1)))) for name in names]
     for zero, error in product(({}, *zeros), _ERRORS):
         point = {}
         for name, (offset, scale) in zip(names, frames, strict=True):
             x = Fraction(zero.get(name, 0))
-            point[name] = (_simple_fraction(x, error * max(abs(scale), abs(x - offset))) - offset) / scale
+            point[name] = _simple_fraction(x, error * max(abs(scale), abs(x - offset)))
         if (key := tuple(point.values())) not in seen:
             seen.add(key)
-            yield point
+            yield point | {name: Fraction(value.at(point)) for name, value in rewritten.in_users_terms.items()}
 
 
 def _simple_fraction(x: Fraction, error: float) -> Fraction:
@@ -61,18 +75,11 @@ def _simple_fraction(x: Fraction, error: float) -> Fraction:
     return next((fraction for fraction in fractions if abs(fraction - x) <= error), x)
 
 
-def _is_feasible(moments: MomentMap, number: int, point: Point) -> bool:
-    form = moments.goal.form
-    group, first_equality = form.group_of(form.requirements[number]), len(form.inequalities)
-    own = ((k, matrix) for k, matrix in enumerate(form.constraints) if form.group_of(matrix) == group)
-    return all(is_psd(exact_rows(m, point)) if k < first_equality else not m[0, 0].at(point) for k, m in own)
-
-
 def _kernels(moments: MomentMap, number: int, point: Point, vectors: Any) -> Iterator[tuple[int, list[Fraction]]]:
     """A block's nodes at the point, along a column of the null vectors and one of the block's constraint."""
     blocks, goal = moments.blocks, moments.goal
     first, last = goal.target_starts[number : number + 2].tolist()
-    by_row = [{k: as_fraction(x) for k, x in enumerate(row) if x} for row in vectors.tolist()]
+    by_row = [{k: as_fraction(x) for k, x in enumerate(row) if x} for row in vectors]
     for block, weight in enumerate(blocks.weight.tolist()):
         own = slice(blocks.starts[block], blocks.starts[block + 1])
         if first <= blocks.row[own.start] < last:

@@ -8,13 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from pmo2sdp.arrays import joined, renumber
+from pmo2sdp.compiled import Identity
 from pmo2sdp.conic.program import ConicProgram
 from pmo2sdp.frontend.entries import entries, term_keys
 from pmo2sdp.frontend.equalities import multiple_entries
 from pmo2sdp.model.moment_map import MomentMap
 
 
-def assemble(moments: MomentMap) -> tuple[MomentMap, ConicProgram]:
+def assemble(moments: MomentMap) -> Identity:
     """Minimise L(matrices[0]) with L(matrices[k + 1]) + gains[k] = 0, every multiple 0, and every block PSD."""
     goal, table = moments.goal, moments.table
     chunks = [(chunk.place, chunk.key, chunk.value) for chunk in entries(goal, table, moments.blocks)]
@@ -31,7 +32,7 @@ def assemble(moments: MomentMap) -> tuple[MomentMap, ConicProgram]:
     )
     program = ConicProgram(
         objective=linear[:1].toarray()[0],
-        offset=goal.offset,
+        offset=0.0,
         sizes=moments.blocks.sizes,
         place=joined(place for place, _, _ in chunks),
         variable=variable[head:],
@@ -39,4 +40,4 @@ def assemble(moments: MomentMap) -> tuple[MomentMap, ConicProgram]:
         equalities=linear[1:],
         constants=np.concatenate([goal.gains, np.zeros(len(moments.multiples.row))]),
     )
-    return replace(moments, keys=keys, summary={**moments.summary, "moments": len(keys)}), program
+    return Identity(replace(moments, keys=keys, summary={**moments.summary, "moments": len(keys)}), program)

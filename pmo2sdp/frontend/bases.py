@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from pmo2sdp.algebra.chordal import Clique
-from pmo2sdp.arrays import groups as groups_of
 from pmo2sdp.errors import Error
 from pmo2sdp.frontend.cliques import CliqueIndex
 from pmo2sdp.frontend.rewrites.products import with_balls
@@ -31,13 +30,10 @@ def block_structure(rewritten: Rewritten, options: Options) -> BlockStructure:
     order = least if options.order is None else options.order
     if order < least:
         raise Error(f"--order {order} is below the least order of this problem, which is {least}")
-    goal = Goal(form, options.multiplier)
+    goal = Goal.of(form, options.multiplier)
     # With term-chordal, merging is for the cliques of nodes.
     merge = None if "term-chordal" in kinds else options.merge
     cliques = [np.flatnonzero(goal.is_raised).tolist()]
-    if form.domains and form.variables:
-        _require_apart(rewritten)
-        cliques = [members.tolist() for members in groups_of(np.array(list(form.groups.values())))]
     if options.cliques is not None:
         cliques = correlative.named_cliques(goal, options.cliques, rewritten.original.variables)
     elif "correlative" in kinds:
@@ -48,20 +44,11 @@ def block_structure(rewritten: Rewritten, options: Options) -> BlockStructure:
     if (options.cliques is not None or options.clique_orders) and not options.share_constraints:
         correlative.require_cover(goal, cliques, orders)
     if options.condition and len(cliques) > 1 and (balled := with_balls(rewritten, cliques)) is not rewritten:
-        rewritten, goal = balled, Goal(balled.form, options.multiplier)
+        rewritten, goal = balled, Goal.of(balled.form, options.multiplier)
     rows = row_cliques(goal, "objective" in kinds, merge)
     homogeneous = "none" not in kinds and _has_homogeneous_basis(goal, max(orders) == least)
     cells = _cells(goal, cliques, orders, rows, homogeneous, options.share_constraints)
     return BlockStructure(rewritten, options, kinds, goal, cliques, orders, [clique for _, clique in rows], cells)
-
-
-def _require_apart(rewritten: Rewritten) -> None:
-    """A requirement that used another domain's constraints would hold for nothing if that domain were empty."""
-    groups, owners = rewritten.form.groups, dict[int, int]()
-    for number, part in enumerate(rewritten.form.domains):
-        for group in {groups[name] for name in part.feasible_set.variables if name in groups}:
-            if owners.setdefault(group, number) != number:
-                raise Error("--scalarize would join the domains of forall; leave it out")
 
 
 def _kinds(form: Form, options: Options) -> frozenset[str]:
@@ -94,18 +81,10 @@ def _cells(
             able = [max(able, key=lambda k: (orders[k], -len(cliques[k])))]
         homes += [(weight, cliques[k], orders[k]) for k in able] or [(weight, [], halves[weight])]
     exact = [max(goal.form.degrees(target), default=0) // 2 + goal.multiplier_power for target in goal.form.targets]
-    cells = [Cell(0, [], 0, 0, clique) for target, clique in rows if goal.is_plain[target]]
-    form, row_groups = goal.form, goal.row_groups.tolist()
+    cells = []
     for weight, variables, order in homes:
-        groups = {0}
-        if form.domains:
-            groups = (
-                {form.group_of(goal.weight_matrices[weight])}
-                if weight
-                else {form.groups[form.variables[k]] for k in variables}
-            )
-        for target, clique in (pair for pair in rows if row_groups[pair[1][0]] in groups):
+        for target, clique in rows:
             high = (exact[target] if homogeneous else order) - halves[weight]
-            if not goal.is_plain[target] and high >= 0 and (variables or not homogeneous or not high):
+            if high >= 0 and (variables or not homogeneous or not high):
                 cells.append(Cell(weight, variables, high if homogeneous else 0, high, clique))
     return cells

@@ -52,14 +52,10 @@ class Ideal:
             return Multiples(*(np.zeros(0, np.int64) for _ in range(4)))
         product, monomial, _ = expanded(self.goal, self.table, self.equality, self.monomial)
         reached, row, column = self.goal.labels(keys)
-        plain = np.repeat(self.goal.is_plain, np.diff(self.goal.target_starts))[row]
-        term, moment = matches(monomial, np.where(plain, -1, reached))
+        term, moment = matches(monomial, reached)
         found = sorted_set(self.goal.keys(product[term], row[moment], column[moment]))
         product, row, column = self.goal.labels(found)
-        form = self.goal.form
-        groups = np.array([form.group_of(matrix) for matrix in form.constraints[len(form.inequalities) :]])
-        own = groups[self.equality[product]] == self.goal.row_groups[row]
-        return Multiples(self.equality[product[own]], self.monomial[product[own]], row[own], column[own])
+        return Multiples(self.equality[product], self.monomial[product], row, column)
 
     def keys(self, multiples: Multiples) -> Array:
         return multiple_entries(self.goal, self.table, multiples)[1]

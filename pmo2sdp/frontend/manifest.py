@@ -1,8 +1,9 @@
-"""The manifest: a `MomentMap` and the layout of the written program, as JSON. See formats/manifest.md."""
+"""The manifest: what a written program means, and its layout, as JSON. See formats/manifest.md."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +12,35 @@ import numpy as np
 from pmo2sdp import limits
 from pmo2sdp.algebra.monomials import MonomialTable
 from pmo2sdp.arrays import Array
+from pmo2sdp.compiled import Compiled, Identity
 from pmo2sdp.conic.export import Layout, fingerprint
-from pmo2sdp.conic.program import ConicProgram
+from pmo2sdp.conic.program import ConicProgram, ConicSolution
 from pmo2sdp.errors import Error
 from pmo2sdp.files import FilePath, read_record, without_gz
+from pmo2sdp.frontend import joined_manifest
+from pmo2sdp.frontend.assembly import assemble
+from pmo2sdp.frontend.rewrites.identities import piece_of, within
 from pmo2sdp.frontend.structure import terms_per_entry
-from pmo2sdp.model.codec import decode_rewritten, encode_rewritten, version_of_steps
+from pmo2sdp.model import codec
+from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.moment_map import Blocks, Goal, MomentMap, Multiples
 from pmo2sdp.model.result import describe_relaxation
 
-VERSION = 2  # which has `paired` in its layout, more kinds of step, and problems that need lowering
+VERSION = 3  # which lists the identities of a problem with requirements
 PROGRAM_VERSION = 1
-DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError)
+DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError, StopIteration)
+
+Record = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Manifest:
-    moments: MomentMap
+    """The program is built again from the manifest, so no claim rests on the numbers in the program's file."""
+
+    written: Compiled
     layout: Layout
-    fingerprint: str
+    relaxation: Compiled  # the same, unless the file is older than the list of identities
+    moved: Callable[[ConicSolution], ConicSolution]  # from the one to the other
 
 
 def path_beside(program: FilePath) -> Path:
@@ -43,39 +54,92 @@ def found_beside(program: FilePath) -> Path:
     return next((path for path in (plain, Path(f"{plain}.gz")) if path.exists()), plain)
 
 
-def dumps(moments: MomentMap, exported: ConicProgram, layout: Layout) -> bytes:
+def dumps(relaxation: Compiled, exported: ConicProgram, layout: Layout) -> bytes:
     import orjson
 
-    def columns(record: Any) -> dict[str, Array]:
-        return {item.name: np.ascontiguousarray(getattr(record, item.name)) for item in fields(record)}
+    form = relaxation.coupling.original
+    each = [_identity_record(identity.moments) for identity in relaxation.identities]
+    if relaxation.is_minimisation:
+        version, body = max(codec.version_of(form, each[0]), 1 + bool(len(layout.paired))), each[0]
+    else:
+        for record, piece in zip(each, (identity.moments.rewritten for identity in relaxation.identities), strict=True):
+            record |= {"requirements": piece.numbers, "variables": piece.original.variables}
+        version, body = (
+            VERSION,
+            {"relaxation": relaxation.summary, **codec.encode_coupling(relaxation.coupling), "identities": each},
+        )
+    record = {"format": "pmo2sdp-manifest", "version": version, "fingerprint": fingerprint(exported)}
+    record |= {"problem": codec.encode_problem(form), **body}
+    record["layout"] = {name: values for name, values in _columns(layout).items() if name != "paired" or len(values)}
+    return orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
 
-    record = {
-        "format": "pmo2sdp-manifest",
-        "version": VERSION
-        if len(layout.paired) or moments.rewritten.original.statement
-        else version_of_steps(moments.rewritten.steps),
-        "fingerprint": fingerprint(exported),
+
+def _columns(record: Any) -> dict[str, Array]:
+    return {item.name: np.ascontiguousarray(getattr(record, item.name)) for item in fields(record)}
+
+
+def _identity_record(moments: MomentMap) -> Record:
+    return {
         "relaxation": moments.summary,
-        **encode_rewritten(moments.rewritten),
+        **codec.encode_rewritten(moments.rewritten),
         "multiplier": moments.goal.multiplier_power,
         "cliques": moments.cliques,
         "orders": moments.orders,
         "row_cliques": moments.row_cliques,
         "monomials": moments.table.rows,
         "moments": dict(zip(("monomial", "row", "column"), map(np.ascontiguousarray, moments.labels), strict=True)),
-        "blocks": columns(moments.blocks),
-        "multiples": columns(moments.multiples),
+        "blocks": _columns(moments.blocks),
+        "multiples": _columns(moments.multiples),
         "pieces": [{"block": block, "pieces": parts} for block, parts in moments.pieces.items()],
-        "layout": {name: values for name, values in columns(layout).items() if name != "paired" or len(values)},
     }
-    return orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
 
 
-def read(path: FilePath) -> Manifest:
-    """Raises one of `DAMAGE` where the file has the wrong shape."""
+def read(path: FilePath, written: ConicProgram, name: FilePath) -> Manifest:
+    """For the program of that name. Raises one of `DAMAGE` where the file has the wrong shape."""
     record = read_record(path, "manifest", VERSION)
-    rewritten = decode_rewritten(record)
-    goal = Goal(rewritten.form, int(_indices(record["multiplier"], limits.DEGREE)))
+    form = codec.decode_problem(record["problem"])
+    layout = Layout(**{name: _indices(values, limits.PROGRAM_ENTRIES) for name, values in record["layout"].items()})
+    if str(record["fingerprint"]) != fingerprint(written):
+        raise Error(f"the manifest was written for another program than {name}")
+    if not form.requirements:
+        relaxation = Compiled.alone(_assembled(_moment_map(record, codec.decode_rewritten(record, form))))
+    elif record["version"] < VERSION:
+        joined = joined_manifest.Joined(form, _moment_map(record, joined_manifest.rewritten_of(record, form)))
+        whole = Compiled(joined.coupling, (_assembled(joined.multiplied),))
+        return Manifest(whole, layout, joined.relaxation, joined.way_from(whole))
+    else:
+        coupling = codec.decode_coupling(record, form)
+        each = (_moment_map(one, _piece(one, coupling.original)) for one in record["identities"])
+        relaxation = Compiled(coupling, tuple(map(_assembled, each)))
+        numbers = sorted(k for identity in relaxation.identities for k in identity.moments.rewritten.numbers)
+        if numbers != list(range(len(form.requirements))):
+            raise ValueError("the identities do not share out the requirements")
+    return Manifest(relaxation, layout, relaxation, lambda solution: solution)
+
+
+def _piece(record: Record, form: Form) -> Rewritten:
+    if not (numbers := tuple(_indices(record["requirements"], len(form.requirements)).tolist())):
+        steering = codec.decode_form(record["relaxed"])
+        return Rewritten(steering, steering)
+    domain = (
+        within(form.domain_of(numbers[0]).without_repeats, set(record["variables"]))
+        if record["variables"]
+        else Form((), None)
+    )
+    piece = codec.decode_rewritten(record, piece_of(domain, form, numbers).original)
+    if len(piece.form.requirements) != len(numbers):
+        raise ValueError("an identity has other requirements than it lists")
+    return replace(piece, numbers=numbers)
+
+
+def _assembled(moments: MomentMap) -> Identity:
+    if not np.array_equal((identity := assemble(moments)).moments.keys, moments.keys):
+        raise ValueError("the moments do not fit the blocks")
+    return identity
+
+
+def _moment_map(record: Record, rewritten: Rewritten) -> MomentMap:
+    goal = Goal.of(rewritten.form, int(_indices(record["multiplier"], limits.DEGREE)))
     count = len(goal.form.variables)
     orders = _indices(record["orders"], limits.DEGREE + 1).tolist()
     rows = _indices(record["monomials"], count + 1)
@@ -107,8 +171,7 @@ def read(path: FilePath) -> Manifest:
     if not all(moments.row_cliques):
         raise ValueError("a clique has no rows")
     describe_relaxation(moments.summary)  # so that damage shows here, not when the result is printed
-    layout = Layout(**{name: _indices(values, limits.PROGRAM_ENTRIES) for name, values in record["layout"].items()})
-    return Manifest(moments, layout, str(record["fingerprint"]))
+    return moments
 
 
 def _indices(values: Any, end: int) -> Array:

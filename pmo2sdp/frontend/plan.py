@@ -63,8 +63,7 @@ def summary_of(structure: BlockStructure, sizes: list[int], kinds: frozenset[str
     summary = {
         "order": max(structure.orders),
         "sparsity": [kind for kind in KINDS if kind in kinds],
-        "largest_block": max(sizes, default=0),
-        "blocks": {str(size): count for size, count in sorted(Counter(sizes).items(), reverse=True)},
+        **_block_counts(sizes),
         "moments": None,
         "cliques": [[names[k] for k in clique if is_users[k]] for clique in structure.cliques],
         "added_variables": is_users.count(False),
@@ -74,6 +73,17 @@ def summary_of(structure: BlockStructure, sizes: list[int], kinds: frozenset[str
         "condition": structure.options.condition,
     }
     return {**summary, "orders": structure.orders} if len(set(structure.orders)) > 1 else summary
+
+
+def _block_counts(sizes: list[int]) -> dict[str, Any]:
+    counts = {str(size): count for size, count in sorted(Counter(sizes).items(), reverse=True)}
+    return {"largest_block": max(sizes, default=0), "blocks": counts}
+
+
+def with_blocks(moments: MomentMap, blocks: Blocks) -> MomentMap:
+    pieces = completion_pieces(moments.goal, blocks, only_where_it_pays=True) if moments.pieces else {}
+    summary = moments.summary | _block_counts(solved_sizes(blocks, pieces).tolist())
+    return replace(moments, blocks=blocks, pieces=pieces, summary=summary)
 
 
 def solved_sizes(blocks: Blocks, pieces: Pieces) -> Array:
@@ -88,7 +98,7 @@ def counted(structure: BlockStructure, moments: MomentMap, most_entries: float |
     is_whole = sorted(blocks.sizes.tolist()) == sorted(structure.sizes()) and not any(
         cell.low for cell in structure.cells
     )
-    if is_whole and len(structure.cliques) == 1 and not any(goal.is_plain):
+    if is_whole and len(structure.cliques) == 1:
         pairs = {(i, j) for clique in structure.row_cliques for i in clique for j in clique if i <= j}
         count = math.comb(table.variables + table.degree, table.degree) * len(pairs)
     elif most_entries is not None and entry_count(structure, blocks) > most_entries:

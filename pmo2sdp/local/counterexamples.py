@@ -21,11 +21,11 @@ from pmo2sdp.local.polish import to_digits
 from pmo2sdp.local.scales import search_all_scales
 from pmo2sdp.model.form import Form
 from pmo2sdp.model.frame import radii_of
-from pmo2sdp.rounding import as_printed
 
 _MOST_SEARCHES = 6  # more requirements than this share theirs
 _TESTED_EXACTLY = 3  # the lowest points of a search are tested exactly even if their float values are not negative
 _SHORT_DECIMALS = (4, 6)  # significant digits that people type
+_NEAR_AN_END = 1e-5  # of a coordinate
 _PRECISION = 1e-5  # of a value at a point
 _ROUNDED_PARAMETERS = Fraction(1, 10**15)  # of what they multiply: the miss that being floats explains
 _ROUNDED_POINT = 10 * LAST_DIGITS  # how far a point that is only nearly feasible lies from the set, as a rule
@@ -61,9 +61,9 @@ class Search:
 class Counterexamples:
     """For the requirements with these numbers, whose parameters all have values."""
 
-    def __init__(self, form: Form, numbers: Sequence[int], parameters: Mapping[str, float]) -> None:
+    def __init__(self, form: Form, numbers: Sequence[int], parameters: Mapping[str, Fraction]) -> None:
         self.form = form = form.without_repeats
-        self.parameters = {name: as_printed(value) for name, value in parameters.items()}
+        self.parameters = parameters
         values = {name: constant(value) for name, value in self.parameters.items()}
         self.requirements = {number: form.requirements[number].substitute(values) for number in numbers}
         self.searches = [search for k in range(len(form.parts)) for search in self._searches_in(k)]
@@ -119,9 +119,8 @@ class Counterexamples:
     def _new_misses(self) -> Iterator[Miss]:
         for search in self.searches:
             for rank, point in enumerate(self._lowest_first(search.points)):
-                for number in search.numbers * (point.value < 0 or rank < _TESTED_EXACTLY) + search.constants * (
-                    not rank
-                ):
+                is_low = point.value < 0 or rank < _TESTED_EXACTLY
+                for number in search.numbers * is_low + search.constants * (not rank):
                     key = number, point.x.tobytes()
                     if key not in self._judged:
                         self._judged[key] = self._miss(search, number, point)
@@ -131,6 +130,8 @@ class Counterexamples:
     def _lowest_first(self, points: PointSet) -> Iterator[Point]:
         """Where the set is a single point, only a short decimal near the lowest may be exactly feasible."""
         ordered = sorted(points.points, key=lambda point: point.value)
+        if ordered and points.is_small and (corner := _on_near_ends(points, ordered[0].x)):
+            yield corner
         yield from ordered
         if ordered and points.is_small and ordered[0].value < 0:
             rounded = (points.check(to_digits(ordered[0].x, digits)) for digits in _SHORT_DECIMALS)
@@ -165,6 +166,14 @@ class Counterexamples:
         found = replace(point, value=as_float(along.at(at)), eigenvectors=direction[:, None])
         is_certain = is_exact or depth > variation(along, at, _ROUNDED_POINT_AT_WORST)
         return Miss(number, found, float(depth / terms), is_certain, is_feasible_exactly, search.points.form)
+
+
+def _on_near_ends(points: PointSet, x: Array) -> Point | None:
+    """A requirement can fail at a corner alone, by less than a local solver's last step."""
+    ends = points.exact_ends
+    nearest = ends[np.arange(len(x)), abs(ends - x[:, None]).argmin(axis=1)] if len(x) else x
+    moved = np.where(abs(nearest - x) <= _NEAR_AN_END * np.maximum(abs(x), points.smooth.sizes[: len(x)]), nearest, x)
+    return points.check(moved) if (moved != x).any() else None
 
 
 def _falling_directions(matrix: Array) -> Iterator[Array]:

@@ -1,7 +1,8 @@
 """Whether a point is feasible, by a test that rounding cannot fool.
 
 Most points of a boundary are no floats. So a constraint may be missed by as much as it changes when the last two
-digits of the coordinates do, and by no more. Floats decide what lies clear of their error, and fractions the rest.
+digits of the coordinates do, and by no more. Binary coordinates are exact. Floats decide what lies clear of their
+error, and fractions the rest.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import numpy as np
 from pmo2sdp import limits
 from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, exact_rows, is_psd, plus_diagonal
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import Polynomial
+from pmo2sdp.algebra.polynomial import Polynomial, constant
 from pmo2sdp.algebra.terms import Terms
 from pmo2sdp.arrays import Array, renumber
 from pmo2sdp.model.form import Form
@@ -105,9 +106,10 @@ class Matrices:
         slopes, used = np.bincount(which, each, len(place)), variable > 0
         return place[used], variable[used] - 1, slopes[used]
 
-    def sensitivity(self, x: Array) -> Array:
-        place, _, slopes = self.relative_slopes(x)
-        return np.bincount(place, abs(slopes), self.terms.starts[-1]).astype(float)
+    def sensitivity(self, x: Array, exact: Sequence[int] = ()) -> Array:
+        """To the rounding of all coordinates but the exact ones."""
+        place, variable, slopes = self.relative_slopes(x)
+        return np.bincount(place, abs(slopes) * ~np.isin(variable, exact), self.terms.starts[-1]).astype(float)
 
 
 def row_scales(entries: Array, noise: Array) -> Array:
@@ -151,7 +153,7 @@ class Feasibility:
         entries, errors = self.constraints.at(x)
         if not (np.isfinite(x).all() and np.isfinite(errors).all()) or self._is_plainly_empty:
             return None
-        sensitivity = self.constraints.sensitivity(x)
+        sensitivity = self.constraints.sensitivity(x, self.binary)
         misses = [0.0]
         undecided: list[tuple[int, Array]] = []
         for members, places in self.constraints.terms.stacks:
@@ -184,7 +186,8 @@ class Feasibility:
         rows = exact_rows(matrix, point)
         if matrix.size == 1:
             miss = abs(rows[0][0]) if self.is_equality[number] else max(-rows[0][0], Fraction(0))
-            return float(miss) if not miss or miss <= variation(matrix[0, 0], point, LAST_DIGITS) else None
+            rounded = matrix[0, 0].substitute({name: constant(point[name]) for name in self.form.binary if miss})
+            return float(miss) if not miss or miss <= variation(rounded, point, LAST_DIGITS) else None
         if is_psd(rows):
             return 0.0
         return float(allowed.max()) if is_psd(plus_diagonal(rows, list(map(Fraction, allowed.tolist())))) else None

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from pmo2sdp.algebra.intervals import ends_of
+from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.arrays import Array
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.local.feasibility import Feasibility, Matrices
@@ -29,6 +31,7 @@ _DECIMALS = (5, 9)  # that a local solver gets right at a flat minimum, and at a
 _SIGNIFICANT_DIGITS = 12  # and for coordinates far from 1
 _ROUNDING_COST = 1e-5  # of the gap that counts as closed: what a shorter point may be worse by
 _FURTHER_REACHES = (3, 10)  # of random starts, in the variables' natural sizes
+_STARTS_FOR_ANY_POINT, _SECONDS_FOR_ANY_POINT = 4, 0.25  # the seconds are for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,11 @@ class PointSet:
     def smooth(self) -> SmoothProblem:
         with np.errstate(all="ignore"):
             return SmoothProblem(self.form.minimisation)
+
+    @cached_property
+    def exact_ends(self) -> Array:
+        """Of each variable's range, without the widening that a box in floats has."""
+        return ends_of(self.form.bounds(exact=True).box)
 
     @property
     def best_point(self) -> Point | None:
@@ -190,3 +198,15 @@ class PointSet:
             copies = (copies + [np.where(flip, -x, x) for x in copies])[:MOST_POINTS]
             count *= 2
         return [replace(point, weight=None), *filter(None, map(self.check, copies[1:]))], count
+
+
+def shows_a_point(form: Form) -> bool:
+    """Whether a short search finds a point that meets the constraints."""
+    kept: dict[str, Any] = {"binary": form.binary, "denominators": form.denominators}
+    points = PointSet(Form(form.variables, PolyMatrix(1, {}), form.inequalities, form.equalities, **kept), 1.0)
+    if points.check(points.smooth.centre):
+        return True
+    for _ in range(_STARTS_FOR_ANY_POINT):
+        if not points.points:
+            points.refine_at_random(Deadline(_SECONDS_FOR_ANY_POINT))
+    return bool(points.points)

@@ -76,20 +76,25 @@ class Samples:
                 return
             reach = _REACHES[k % len(_REACHES)]
             x = smooth.random_points(self._random, 1, max(reach, 1))[0]
-            self._add_near(x * reach if reach < 1 and (smooth.low <= 0).all() and (smooth.high >= 0).all() else x)
+            self.add_near(x * reach if reach < 1 and (smooth.low <= 0).all() and (smooth.high >= 0).all() else x)
 
     def add_with_neighbours(self, x: Array) -> bool:
         """Whether the point is new. Its neighbours let weights stand for a point that lies between them."""
-        if not self._add_near(x):
+        if not self.add_near(x):
             return False
         count = len(x)
         axes = np.linalg.qr(self._random.normal(size=(count, min(count, _MOST_NEIGHBOURS)))).Q.T if count else ()
         for axis in axes:
             for side in (_STEP, -_STEP):
-                self._add_near(x + side * axis * self.sizes)
+                self.add_near(x + side * axis * self.sizes)
         if (abs(x) > _FAR * self.sizes).any():
             self._add_ray(x * (abs(x) <= _FAR * self.sizes), np.round(x / abs(x).max(), 2))
         return True
+
+    def add_origin(self) -> None:
+        """Many parameters have no effect there, and no search would end exactly on it."""
+        if self._points.check(origin := np.zeros(len(self.variables))):
+            self.add_near(origin)
 
     def add_axes(self) -> None:
         """Far enough out, only the leading terms count, which no finite set of points can show."""
@@ -99,7 +104,8 @@ class Samples:
                 for side in (1.0, -1.0):
                     self._add_ray(base, side * (np.arange(len(base)) == axis))
 
-    def _add_near(self, x: Array) -> bool:
+    def add_near(self, x: Array, precision: float = np.inf) -> bool:
+        """Values that floats may miss by more than `precision` are computed exactly."""
         points, smooth = self._points, self._points.smooth
         point = points.check(x)
         if point is None and len(smooth.free):
@@ -114,7 +120,7 @@ class Samples:
         self.found.append(sample := Sample(x, exact, distance))
         for number, matrices in self._matrices.items():
             if len(self.found) == 1 or matrices.terms.monomial.any():
-                self.blocks += evaluated(number, matrices, sample)
+                self.blocks += evaluated(number, matrices, sample, precision)
         return True
 
     def _distance(self, x: Array) -> Array | None:
@@ -161,9 +167,9 @@ def linear_parts(form: Form, number: int, variables: tuple[str, ...]) -> Matrice
     return Matrices(tuple(parts.get(name, zero) for name in (None, *form.parameters)), variables)
 
 
-def evaluated(number: int, matrices: Matrices, sample: Sample) -> Iterator[Block]:
+def evaluated(number: int, matrices: Matrices, sample: Sample, precision: float = np.inf) -> Iterator[Block]:
     """One block, unless it says nothing or overflows."""
-    terms, (entries, errors) = matrices.terms, matrices.at(sample.x)
+    terms, (entries, errors) = matrices.terms, matrices.at(sample.x, precision)
     moves = (abs(terms.slopes(sample.x)) * np.append(0, sample.distance)[terms.monomial]).sum(axis=1)
     errors = errors + 2 * np.bincount(terms.place, moves, len(errors))
     if np.isfinite(errors).all() and (abs(entries) > errors).any():

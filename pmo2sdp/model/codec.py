@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -14,15 +13,20 @@ from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Polynomial, Rational, simplest
 from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.lowering import lowered, plain_form
-from pmo2sdp.model.statement import Domain, Statement
+from pmo2sdp.model.split import Coupling
+from pmo2sdp.model.statement import Domain, Entry, Statement
 
 _RATIONAL = re.compile(r"(-?[0-9]+)(?:/([1-9][0-9]*))?")
 _FIRST_STEPS = {"epigraph", "cutoff", "bound", "products", "eliminate", "rescale", "scalarize", "split"}
+_THIRD_STEPS = {"shear", "hole", "factor"}
 
 
-def version_of_steps(steps: Iterable[dict[str, Any]]) -> int:
-    """The lowest version of the certificate and the manifest that has them, which older releases may open."""
-    return 1 if all(step["kind"] in _FIRST_STEPS for step in steps) else 2
+def version_of(form: Form, proof: dict[str, Any]) -> int:
+    """The lowest version of the certificate or the manifest that can hold them, which older releases may open."""
+    kinds = {step["kind"] for step in proof.get("steps", ())}
+    if "parts" in proof or not kinds.isdisjoint(_THIRD_STEPS):
+        return 3
+    return 2 if form.statement or "cases" in proof or not kinds <= _FIRST_STEPS else 1
 
 
 def ratio(value: Rational) -> str:
@@ -63,10 +67,17 @@ def encode_problem(form: Form) -> dict[str, Any]:
     return encode_form(statement) | {key: encode(value) for key, value in extras.items() if value}
 
 
+def encode_coupling(coupling: Coupling) -> dict[str, Any]:
+    entries = [vars(entry) for entry in coupling.original.listed_entries]
+    return dict(
+        encode({"entries": entries, **{key: getattr(coupling, key) for key in ("parameters", "values", "cost")}})
+    )
+
+
 def encode_rewritten(rewritten: Rewritten) -> dict[str, Any]:
+    is_as_stated = rewritten.form is rewritten.original and not rewritten.form.requirements
     return {
-        "problem": encode_problem(rewritten.original),
-        "relaxed": None if rewritten.form is rewritten.original else encode_form(rewritten.form),
+        "relaxed": None if is_as_stated else encode_form(rewritten.form),
         "steps": encode(rewritten.steps),
         "values": encode(rewritten.values),
         "scaling": {name: [str(number) for number in pair] for name, pair in rewritten.scaling.items()},
@@ -138,15 +149,39 @@ def _statement(record: dict[str, Any]) -> Statement:
     return statement
 
 
-def decode_rewritten(record: dict[str, Any]) -> Rewritten:
-    form = original = lowered(_statement(record["problem"]))
-    if record["relaxed"] is not None:
-        form = replace(plain_form(_statement(record["relaxed"])), domains=original.domains)
+def decode_problem(record: dict[str, Any]) -> Form:
+    return lowered(_statement(record))
+
+
+def decode_form(record: dict[str, Any]) -> Form:
+    return plain_form(_statement(record))
+
+
+def decode_coupling(record: dict[str, Any], form: Form) -> Coupling:
+    parameters = tuple(map(str, record["parameters"]))
+    values = {name: _polynomial(terms, set(parameters)) for name, terms in record["values"].items()}
+    if not set(form.parameters) <= {*parameters, *values}:
+        raise ValueError("a parameter has no way back")
+    entries = tuple(
+        Entry(
+            None if one["name"] is None else str(one["name"]),
+            *(tuple(map(int, one[key])) for key in ("requirements", "equalities")),
+        )
+        for one in record["entries"]
+    )
+    if not all(0 <= number < len(form.requirements) for entry in entries for number in entry.requirements):
+        raise ValueError("an entry has an unknown requirement")
+    cost = None if record["cost"] is None else _polynomial(record["cost"], set(parameters))
+    return Coupling(replace(form, entries=entries), parameters, values, cost)
+
+
+def decode_rewritten(record: dict[str, Any], original: Form) -> Rewritten:
+    form = original if record["relaxed"] is None else decode_form(record["relaxed"])
     if not form.targets:
         raise ValueError("the relaxed problem has no objective")
     names = {*form.variables, *form.parameters}
     values = {name: _polynomial(terms, names) for name, terms in record["values"].items()}
-    if not {*original.variables, *original.parameters} <= names | set(values):
+    if not set(original.variables) <= names | set(values):
         raise ValueError("a variable has no way back")
     scaling = {name: (decode_rational(a), decode_rational(b)) for name, (a, b) in record["scaling"].items()}
     return Rewritten(original, form, tuple(record["steps"]), values, scaling)

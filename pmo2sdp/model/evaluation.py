@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from pmo2sdp.algebra.complex_numbers import IMAGINARY, is_real, part_names, whole_name
-from pmo2sdp.algebra.polynomial import ZERO, constant, decimal
+from pmo2sdp.algebra.polynomial import ZERO, constant, simplest
 from pmo2sdp.errors import Error, excerpt, located
 from pmo2sdp.model.form import Form
 from pmo2sdp.model.lowering import statement_of
@@ -19,9 +20,12 @@ from pmo2sdp.modelling.expression import Expression
 from pmo2sdp.modelling.logdet import LogDet
 from pmo2sdp.modelling.polyarray import entries_of, wrapped
 from pmo2sdp.modelling.substitution import Substitution
+from pmo2sdp.rounding import as_printed
 
 
-def evaluated(subject: Any, form: Form, status: str, parameters: dict[str, float], points: list[dict[str, Any]]) -> Any:
+def evaluated(
+    subject: Any, form: Form, status: str, parameters: dict[str, Fraction], points: list[dict[str, Any]]
+) -> Any:
     if isinstance(subject, LogDet):
         sign, size = np.linalg.slogdet(evaluated(subject._matrix, form, status, parameters, points))
         return subject._sign * float(size) if sign > 0 else math.nan
@@ -29,12 +33,13 @@ def evaluated(subject: Any, form: Form, status: str, parameters: dict[str, float
     with located("result[...]"):
         entries = entries_of(_parsed(subject, form) if isinstance(subject, str) else subject)
     wanted = statement.parameters if statement.requirements else statement.variables
-    known = parameters if statement.requirements else points[0]["x"] if points else {}
+    point = {name: as_printed(x) for name, x in points[0]["x"].items()} if points else {}
+    known = parameters if statement.requirements else point
     declared = joined(entry._declared for entry in entries.flat)
     names = names_behind(set().union(*(entry._polynomial.names for entry in entries.flat)), denominators_in(declared))
     for name in sorted(names.intersection(wanted) - known.keys()):
         raise Error(f"this result, with the status {status}, has no value for {excerpt(whole_name(name))}")
-    values = {name: Expression(constant(decimal(repr(x)))) for name, x in known.items() if name in names}
+    values = {name: Expression(constant(simplest(x))) for name, x in known.items() if name in names}
     used = set(map(whole_name, known))
     for array in (one for one in declared if one.is_array and not one.members.isdisjoint(used)):
         # An entry that the problem does not have can be anything.

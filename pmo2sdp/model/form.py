@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, exact_rows, is_psd
 from pmo2sdp.algebra.dependence import rounded_repeats
 from pmo2sdp.algebra.intervals import Bounds, Box, propagate, scalar_consequences
 from pmo2sdp.algebra.matrix import PolyMatrix
@@ -30,11 +31,11 @@ from pmo2sdp.algebra.polynomial import (
 from pmo2sdp.algebra.projection import projections
 from pmo2sdp.algebra.ratios import Denominators, with_reciprocals
 from pmo2sdp.algebra.reciprocal_bounds import reciprocal_bounds
-from pmo2sdp.arrays import Array, components
+from pmo2sdp.arrays import Array
 from pmo2sdp.errors import excerpt
-from pmo2sdp.model.statement import Statement
+from pmo2sdp.model.statement import Entry, Statement
 
-_NAMED = 5  # equalities in one warning
+_NAMED = 5  # equalities or requirements in one message
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +63,16 @@ class Form:
     notes: tuple[str, ...] = ()  # warnings on how its file was read
     start: dict[str, float] = field(default_factory=dict)  # a hint for the local solver
     linear: frozenset[str] = frozenset()  # variables that a relaxation keeps to their first power
+    has_hole: bool = False  # whether a step has shown that the claim cannot fail at the origin
     logdet: PolyMatrix | None = None  # whose log det, times -sign, is the objective; `objective` is then 0
     # What `lowering` leaves for searches and proofs to use. The constraints say all of it too.
     binary: tuple[str, ...] = ()
     denominators: Denominators = field(default_factory=dict)  # of the variables that are reciprocals
-    domains: tuple[Part, ...] = ()  # if there are any, a requirement may use only the constraints of its group
+    domains: tuple[Part, ...] = ()  # if there are any, their constraints stand in place of those above
     statement: Statement | None = None  # unless that is just this problem
+    entries: tuple[Entry, ...] = ()
+    orders: dict[int, int] = field(default_factory=dict)  # of the requirements that have one of their own
+    reserved: frozenset[str] = frozenset()  # the names of the whole problem, if this is a piece of one
 
     @property
     def sign(self) -> int:
@@ -143,22 +148,19 @@ class Form:
         return self.domains or (Part(tuple(range(len(self.requirements))), self),)
 
     @cached_property
-    def groups(self) -> dict[str, int]:
-        """With domains, variables are of one group if constraints or requirements join them. Else all are."""
-        if not self.domains:
-            return dict.fromkeys(self.variables, 0)
-        number = {name: k for k, name in enumerate(self.variables)}
-        joins = ([number[name] for name in m.names if name in number] for m in (*self.targets, *self.constraints))
-        edges = np.array([(join[0], other) for join in joins for other in join], np.int64).reshape(-1, 2)
-        return dict(zip(self.variables, components(len(number), *edges.T).tolist(), strict=True))
+    def listed_entries(self) -> tuple[Entry, ...]:
+        """Where a file kept none, each requirement is one."""
+        return self.entries or tuple(Entry(None, (k,)) for k in range(len(self.requirements)))
 
-    def group_of(self, matrix: PolyMatrix) -> int:
-        """With domains, a matrix without variables has none: -1."""
-        return next((self.groups[name] for name in matrix.names if name in self.groups), -1) if self.domains else 0
+    def entry_titles(self, places: Iterable[int]) -> str:
+        """Those entries of `require`, as a message names them."""
+        found = [self.listed_entries[place].title(place + 1) for place in places]
+        if len(found) > _NAMED:
+            found[_NAMED:] = [f"{len(found) - _NAMED} more"]
+        return " and ".join(filter(None, [", ".join(found[:-1]), *found[-1:]]))
 
-    def squared_norm_beside(self, target: PolyMatrix) -> Polynomial:
-        group = self.group_of(target)
-        return squared_norm(name for name, own in self.groups.items() if own == group)
+    def domain_of(self, requirement: int) -> Form:
+        return next(part.feasible_set for part in self.parts if requirement in part.requirements)
 
     def exact_point(self, x: Array, read: Callable[[float], Fraction] = Fraction) -> dict[str, Fraction]:
         """The reciprocals follow from the other coordinates, and stay as they are where a denominator is 0."""
@@ -211,44 +213,29 @@ class Form:
 
     def by_parameter(self, matrix: PolyMatrix) -> dict[str | None, PolyMatrix]:
         """The matrix that each parameter multiplies, and under None the rest."""
-        parameters = set(self.parameters)
-        if parameters.isdisjoint(matrix.names):
-            return {None: matrix}
-        parts: dict[str | None, dict[tuple[int, int], dict[Any, Any]]] = {}
-        for place, entry in matrix.entries.items():
-            for monomial, c in entry.terms.items():
-                owner = next((name for name in monomial if name in parameters), None)
-                rest = tuple(name for name in monomial if name != owner)
-                parts.setdefault(owner, {}).setdefault(place, {})[rest] = c
-        return {
-            owner: PolyMatrix(matrix.size, {place: Polynomial(terms) for place, terms in part.items()})
-            for owner, part in parts.items()
-        }
+        return matrix.by_unknown(self.parameters)
 
     def degrees(self, matrix: PolyMatrix) -> set[int]:
         """The degrees of a matrix's terms in the variables alone."""
-        monomials = (monomial for entry in matrix.entries.values() for monomial in entry.terms)
-        if not self.parameters:
-            return set(map(len, monomials))
-        parameters = set(self.parameters)
-        return {sum(name not in parameters for name in monomial) for monomial in monomials}
+        entries = (entry for part in self.by_parameter(matrix).values() for entry in part.entries.values())
+        return set().union(*(map(len, entry.terms) for entry in entries))
 
     def raised_degree(self, matrix: PolyMatrix) -> int:
         """In the variables that a relaxation raises to powers."""
-        if not self.linear and not self.parameters:
-            return matrix.degree
-        kept = self.linear.union(self.parameters)
+        if not self.linear:
+            return max((part.degree for part in self.by_parameter(matrix).values()), default=0)
         monomials = (monomial for entry in matrix.entries.values() for monomial in entry.terms)
-        return max((sum(name not in kept for name in monomial) for monomial in monomials), default=0)
+        return max((sum(name not in self.linear for name in monomial) for monomial in monomials), default=0)
 
     @cached_property
     def is_homogeneous(self) -> bool:
         """Whether every matrix is a form and every target has even degree, so that scaling x changes no sign."""
         targets = [self.degrees(matrix) for matrix in self.targets]
+        constraints = (matrix for part in self.parts for matrix in part.feasible_set.constraints)
         return (
             all(len(degrees) <= 1 and max(degrees, default=0) % 2 == 0 for degrees in targets)
             and any(max(degrees, default=0) for degrees in targets)
-            and all(len(degrees := self.degrees(matrix)) == 1 and 0 not in degrees for matrix in self.constraints)
+            and all(len(degrees := self.degrees(matrix)) == 1 and 0 not in degrees for matrix in constraints)
         )
 
     @property
@@ -256,10 +243,25 @@ class Form:
         """Homogeneous requirements hold along a whole ray or nowhere on it. A bound would not be homogeneous."""
         return bool(self.requirements) and self.is_homogeneous
 
+    @cached_property
+    def vanishes_at_origin(self) -> bool:
+        """Whether the origin is feasible, and a requirement has a zero on its diagonal there for all parameters."""
+        origin = dict.fromkeys(self.variables, Fraction(0))
+        return (
+            bool(self.variables)
+            and any(
+                not any(part[i, i].constant for part in self.by_parameter(matrix).values())
+                for matrix in self.requirements
+                for i in range(matrix.size)
+            )
+            and not any(equality.constant for equality in self.equalities)
+            and all(g.size <= MOST_EXACT_ROWS and is_psd(exact_rows(g, origin)) for g in self.inequalities)
+        )
+
     def unit(self, target: PolyMatrix) -> PolyMatrix:
         """What a margin is measured in: the identity, times |x|^degree where scaling x changes nothing."""
         half = max(self.degrees(target), default=0) // 2 if self.is_homogeneous else 0
-        return PolyMatrix.scalar(power(self.squared_norm_beside(target), half) if half else ONE, target.size)
+        return PolyMatrix.scalar(power(squared_norm(self.variables), half) if half else ONE, target.size)
 
     def substitute(self, values: dict[str, Polynomial]) -> Form:
         return replace(
@@ -275,7 +277,7 @@ class Form:
         )
 
     def fresh_names(self, stem: str, count: int) -> list[str]:
-        taken = {*self.variables, *self.parameters}
+        taken = {*self.variables, *self.parameters, *self.reserved}
         while any(name.startswith(stem) for name in taken):
             stem = f"_{stem}"
         return [f"{stem}{number}" for number in range(1, count + 1)]
@@ -294,6 +296,8 @@ class Rewritten:
     box: Box = field(default_factory=dict)  # exact bounds that the steps prove
     factors: dict[int, Rational] = field(default_factory=dict)  # by which requirements were multiplied
     row_factors: dict[int, list[Rational]] = field(default_factory=dict)  # and their rows and columns before that
+    numbers: tuple[int, ...] = ()  # of its requirements among the whole problem's; none if they only steer
+    unsheared: dict[str, Polynomial] = field(default_factory=dict)  # the variables after a shear, in the user's
 
     def then(self, form: Form, *steps: dict[str, Any]) -> Rewritten:
         return replace(self, form=form, steps=(*self.steps, *steps))
@@ -314,6 +318,19 @@ class Rewritten:
         return {name: self.values[name].at(point) if name in self.values else point[name] for name in names}
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it has only requirements on the parameters alone, which need no polynomials."""
+        return bool(self.original.requirements) and not self.original.variables
+
+    @property
+    def moves_origin(self) -> bool:
+        """Or has lost variables."""
+        kept = set(self.form.variables)
+        return any(
+            name not in kept or self.values[name].constant for name in self.original.variables if name in self.values
+        )
+
+    @property
     def is_normalised(self) -> bool:
         return bool(self.factors or self.row_factors)
 
@@ -324,8 +341,17 @@ class Rewritten:
     def coordinates(self, point: Array, added: float = math.nan) -> Array:
         """A point in the user's variables as one of the rewritten problem, with `added` for the new variables."""
         named = dict(zip(self.original.variables, point.tolist(), strict=True))
+        named |= {name: float(value.at(named)) for name, value in self.unsheared.items()}
         scaled = ((named.get(name, added), *self.scaling.get(name, (0, 1))) for name in self.form.variables)
         return np.array([(x - float(offset)) / float(scale) for x, offset, scale in scaled])
+
+    @cached_property
+    def in_users_terms(self) -> dict[str, Polynomial]:
+        """Each variable that conditioning has changed, as a function of the user's."""
+        found = dict(self.unsheared)
+        for name, (offset, scale) in self.scaling.items():
+            found[name] = found.get(name, variable(name)).minus(constant(offset)).scaled(1 / Fraction(scale))
+        return found
 
     @cached_property
     def is_users(self) -> list[bool]:

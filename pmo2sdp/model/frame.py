@@ -52,9 +52,11 @@ def evident_units(form: Form) -> Array | None:
     """The sizes that the coefficients give the variables, unless those are all near 1.
 
     Beside a matrix inequality they always count, since the sizes of its rows mislead any simpler guess.
+    For a requirement it is the highest node that has to be near 1, since room is asked of all nodes alike.
     """
     radii = radii_of(form)
-    is_far = abs(np.log(radii)).max(initial=0) > math.log(_HARMLESS_UNIT)
+    half_degree = max((form.raised_degree(matrix) / 2 for matrix in form.requirements), default=1)
+    is_far = abs(np.log(radii)).max(initial=0) * max(1, half_degree) > math.log(_HARMLESS_UNIT)
     return radii if is_far or any(matrix.size > 1 for matrix in form.inequalities) else None
 
 

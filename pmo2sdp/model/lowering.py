@@ -5,7 +5,7 @@
 - A reciprocal w = 1/q becomes a variable with w q = 1. In a requirement its denominator is cleared instead.
 - With constraints alone, the objective is 0.
 - An identity becomes an equality on the parameters for each monomial.
-- Each domain gets its own copies of the variables, and so its own box and units.
+- Each domain becomes a feasible set of its own.
 
 `model/way_back.py` undoes them in a result.
 """
@@ -22,13 +22,8 @@ from pmo2sdp.algebra.ratios import cleared, defining_equality, used_denominators
 from pmo2sdp.model.form import Form, Part
 from pmo2sdp.model.statement import Domain, Statement
 
-_COPY = "@"  # in no user's name
-_KEPT = ("sense", "eigenvalue", "parameters", "title", "logdet")
+_KEPT = ("sense", "eigenvalue", "parameters", "title", "logdet", "entries", "orders")
 _CHANGED = ("variables", "objective", "inequalities", "equalities", "requirements", "parameter_equalities")
-
-
-def users_name(name: str) -> str:
-    return name.partition(_COPY)[0]
 
 
 def plain_form(statement: Statement) -> Form:
@@ -42,11 +37,15 @@ def lowered(statement: Statement) -> Form:
     objective = (
         PolyMatrix(1, {}) if statement.asks_for_a_point else statement.objective and as_real(statement.objective)
     )
-    if statement.domains:
-        form = _joined(statement, requirements)
-    else:
-        form = _feasible_set(statement, Domain(()), [*statement.variables, *(objective.names if objective else ())])
-        form = replace(form, requirements=requirements)
+    form = _feasible_set(statement, Domain(()), [*statement.variables, *(objective.names if objective else ())])
+    parts = tuple(
+        Part(
+            one.requirements,
+            _feasible_set(statement, one, (n for k in one.requirements for n in requirements[k].names)),
+        )
+        for one in statement.domains
+    )
+    form = replace(form, requirements=requirements, domains=parts)
     parameters = set(statement.parameters)
     equalities = (one for identity in statement.parameter_equalities for one in _coefficients(identity, parameters))
     kept = {key: getattr(statement, key) for key in _KEPT}
@@ -67,46 +66,6 @@ def _feasible_set(statement: Statement, domain: Domain, names: Iterable[str]) ->
     equalities += (defining_equality(name, denominator) for name, denominator in denominators.items())
     variables = (*(name for name in statement.variables if name in used), *denominators)
     return Form(variables, None, tuple(inequalities), tuple(equalities), binary=binary, denominators=denominators)
-
-
-def _joined(statement: Statement, requirements: tuple[PolyMatrix, ...]) -> Form:
-    """Requirements on the parameters alone need no copy. The first domain that needs one keeps the user's names."""
-    parts: list[Part] = []
-    copies: list[Form] = []
-    renamed = list(requirements)
-    for domain in statement.domains:
-        names = set().union(*(requirements[k].names for k in domain.requirements)) - set(statement.parameters)
-        own = _feasible_set(statement, domain, names)
-        suffix = f"{_COPY}{len(parts) + 1}" if copies or not names else ""
-        new = {name: name + suffix for name in own.variables} | {name: name for name in statement.parameters}
-        parts.append(Part(domain.requirements, own := _renamed(own, new)))
-        copies += [own] if names else []
-        for k in domain.requirements:
-            renamed[k] = _renamed_matrix(requirements[k], new)
-    return Form(
-        variables=tuple(name for copy in copies for name in copy.variables),
-        objective=None,
-        inequalities=tuple(matrix for copy in copies for matrix in copy.inequalities),
-        equalities=tuple(equality for copy in copies for equality in copy.equalities),
-        requirements=tuple(renamed),
-        denominators={name: q for copy in copies for name, q in copy.denominators.items()},
-        domains=tuple(parts),
-    )
-
-
-def _renamed_matrix(matrix: PolyMatrix, names: dict[str, str]) -> PolyMatrix:
-    return matrix.map(lambda entry: entry.renamed(names))
-
-
-def _renamed(form: Form, names: dict[str, str]) -> Form:
-    return Form(
-        variables=tuple(names[name] for name in form.variables),
-        objective=None,
-        inequalities=tuple(_renamed_matrix(matrix, names) for matrix in form.inequalities),
-        equalities=tuple(equality.renamed(names) for equality in form.equalities),
-        binary=tuple(names[name] for name in form.binary),
-        denominators={names[name]: q.renamed(names) for name, q in form.denominators.items()},
-    )
 
 
 def _coefficients(identity: Polynomial, parameters: set[str]) -> list[Polynomial]:

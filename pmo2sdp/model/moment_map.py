@@ -10,7 +10,7 @@ import numpy as np
 
 from pmo2sdp.algebra.matrix import PolyMatrix, block_diagonal
 from pmo2sdp.algebra.monomials import MonomialTable
-from pmo2sdp.algebra.polynomial import ONE, Polynomial, constant, power
+from pmo2sdp.algebra.polynomial import ONE, Polynomial, power, squared_norm
 from pmo2sdp.algebra.symmetry import Signs, sign_symmetries
 from pmo2sdp.algebra.terms import Terms
 from pmo2sdp.arrays import Array, find, offsets, owners, packed, triangle, unpacked
@@ -68,41 +68,36 @@ class Multiples:
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """Maximise gains . p such that matrices[0] + sum of p[k] * matrices[k + 1] is PSD on the feasible set.
+    """One identity: matrices[0] + sum of p[k] * matrices[k + 1] is PSD on the feasible set.
 
-    For a minimisation p is the bound. The matrices are the targets, block-diagonal and times the multiplier.
+    For a minimisation p is the bound, and else the identity's own parameters. The matrices are the targets,
+    block-diagonal and times the multiplier.
     """
 
     form: Form
     multiplier_power: int = 0
+    multiplier: Polynomial = ONE
 
-    @cached_property
-    def multipliers(self) -> list[Polynomial]:
-        """Of each target."""
-        form, made = self.form, {}
-        for target, plain in zip(form.targets, self.is_plain, strict=True):
-            if self.multiplier_power and not plain and (group := form.group_of(target)) not in made:
-                norm = form.squared_norm_beside(target)
-                made[group] = power(norm if form.is_homogeneous else norm.plus(ONE), self.multiplier_power)
-        pairs = zip(form.targets, self.is_plain, strict=True)
-        return [ONE if plain else made.get(form.group_of(target), ONE) for target, plain in pairs]
+    @staticmethod
+    def of(form: Form, multiplier_power: int) -> Goal:
+        """With that power of 1 + |x|^2 for a multiplier, or of |x|^2 if the problem is homogeneous or has a hole."""
+        if not (multiplier_power and form.variables):
+            return Goal(form, multiplier_power)
+        norm = squared_norm(form.variables)
+        return Goal(
+            form,
+            multiplier_power,
+            power(norm if form.is_homogeneous or form.has_hole else norm.plus(ONE), multiplier_power),
+        )
 
     @property
-    def multiplier(self) -> Polynomial:
-        """Of a minimisation."""
-        return self.multipliers[0]
-
-    @cached_property
-    def is_plain(self) -> list[bool]:
-        """For each target, whether it is a condition on the parameters alone, which needs no polynomials."""
-        variables = set(self.form.variables)
-        return [bool(self.form.requirements) and not target.names & variables for target in self.form.targets]
+    def is_silent_at_origin(self) -> bool:
+        """Whether the multiplier vanishes at a point that may be feasible. A bound can then be no more than 0."""
+        return not (self.multiplier.constant or self.form.has_hole)
 
     def multiplied(self, targets: Any) -> PolyMatrix:
-        return block_diagonal(
-            target if multiplier is ONE else target.map(multiplier.times)
-            for target, multiplier in zip(targets, self.multipliers, strict=True)
-        )
+        whole = block_diagonal(targets)
+        return whole if self.multiplier is ONE else whole.map(self.multiplier.times)
 
     @cached_property
     def matrices(self) -> list[PolyMatrix]:
@@ -114,17 +109,8 @@ class Goal:
 
     @cached_property
     def gains(self) -> Array:
-        if not self.form.requirements:
-            return np.ones(1)
-        return np.array([-float(self._cost.terms.get((name,), 0)) for name in self.form.parameters])
-
-    @property
-    def offset(self) -> float:
-        return -float(self._cost.constant) if self.form.requirements else 0.0
-
-    @property
-    def _cost(self) -> Polynomial:
-        return self.form.objective[0, 0] if self.form.objective else constant(0)
+        """Of p, to be maximised. The objective of a design belongs to no single identity."""
+        return np.zeros(len(self.form.parameters)) if self.form.requirements else np.ones(1)
 
     @cached_property
     def target_starts(self) -> Array:
@@ -173,11 +159,6 @@ class Goal:
         return found
 
     @cached_property
-    def row_groups(self) -> Array:
-        """For each row of the targets, the group of variables whose constraints it may use."""
-        return np.repeat([self.form.group_of(target) for target in self.form.targets], np.diff(self.target_starts))
-
-    @cached_property
     def signs(self) -> Signs:
         return sign_symmetries(len(self.form.variables), self.terms, self.weights, self.equalities)
 
@@ -211,6 +192,12 @@ class MomentMap:
     def labels(self) -> tuple[Array, Array, Array]:
         """The monomial, row and column of each variable."""
         return self.goal.labels(self.keys)
+
+    @cached_property
+    def term_variables(self) -> Array:
+        """The program's variable for each of the goal's terms."""
+        terms = self.goal.terms
+        return self.variables_of(self.table.lookup(terms.monomial), terms.row, terms.column)
 
     def variables_of(self, monomial: Array, row: Any, column: Any) -> Array:
         """The program's variable for each moment, or -1. A monomial may be -1 too."""

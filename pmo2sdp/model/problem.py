@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from dataclasses import replace
 from typing import Any
 
 from pmo2sdp.algebra.complex_numbers import in_conjugates
@@ -16,6 +17,7 @@ from pmo2sdp.model.stating import stated
 from pmo2sdp.model.vocabulary import Vocabulary
 
 _SHOWN_CONSTRAINTS = 12  # of each kind
+_SHOWN_NOTES = 3
 _SHOWN_ROWS = 6  # of a matrix that is printed in full
 
 
@@ -23,7 +25,7 @@ class Problem:
     """A polynomial matrix optimization problem. The keywords are the keys of the problem file.
 
     Seek the best point with `minimize` or `maximize`; a matrix stands for its least or largest eigenvalue.
-    Seek parameters that work at every point of `subject_to` with `require`.
+    Seek parameters that work at every point of `subject_to` with `require`: a list, or a dict that names its entries.
 
     >>> x, y = pmo.variables("x y")
     >>> least = pmo.Problem(minimize=[[x, y], [y, -x]], subject_to=[x**2 + y**2 <= 1])
@@ -46,7 +48,10 @@ class Problem:
         complex: Any = (),
     ) -> None:
         vocabulary = Vocabulary(variables, parameters, binary, complex)
-        self._form = lowered(stated(vocabulary, minimize, maximize, subject_to, require, eigenvalue, title))
+        form = lowered(stated(vocabulary, minimize, maximize, subject_to, require, eigenvalue, title))
+        notes = vocabulary.names.notes
+        more = [f"SymPy has assumptions on {len(notes) - _SHOWN_NOTES} more symbols, which do not count either."]
+        self._form = replace(form, notes=tuple(notes if len(notes) <= _SHOWN_NOTES else notes[:_SHOWN_NOTES] + more))
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from dataclasses import dataclass, field, fields
+from fractions import Fraction
 from typing import Any
 
 from pmo2sdp.errors import Error, printable
@@ -48,6 +49,9 @@ class Result:
     seconds: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     message: str = ""
+    exact_parameters: dict[str, str] = field(default_factory=dict, kw_only=True)
+    requirements: list[dict[str, Any]] = field(default_factory=list, kw_only=True)
+    _parameters: dict[str, Fraction] = field(default_factory=dict, kw_only=True)  # exactly, even if they are unproved
     _form: Any = None  # the user's problem
     _solved: Any = None  # the evidence behind the bound
     _details: Any = None  # that evidence, in the problem's own terms
@@ -70,7 +74,7 @@ class Result:
         """
         from pmo2sdp.model.evaluation import evaluated
 
-        return evaluated(expression, self._form, self.status, self.parameters, self.points)
+        return evaluated(expression, self._form, self.status, self._parameters, self.points)
 
     __iter__ = None  # or Python would iterate by `__getitem__`
 
@@ -94,12 +98,12 @@ class Result:
         """The Gram matrix of each block, labelled like `moment_matrices`."""
         return list(self._solution().gram_matrices())
 
-    def sos(self) -> Any:
-        """The weighted sum of squares that proves the bound.
+    def sos(self, requirement: str | int | None = None) -> Any:
+        """The weighted sum of squares that proves the bound, or the entry of `require` with that name or index.
 
         >>> left, right = pmo.solve(pmo.Problem(minimize="x^4 - x"), order=2).sos().to_sympy()
         """
-        return self._solution().decomposition()
+        return self._solution().decomposition(requirement)
 
     def _rows(self) -> list[tuple[str, str]]:
         is_margin = self.status in ("verified", "refuted", "inconclusive")

@@ -14,9 +14,9 @@ from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Polynomial
 from pmo2sdp.errors import Error
 from pmo2sdp.files import FilePath, suffix_of, write_files
-from pmo2sdp.model.statement import Domain, Statement
+from pmo2sdp.model.statement import Domain, Entry, Statement
 
-VERSION = 2
+VERSION = 3  # which has named requirements, their own orders, and lists as entries of `require`
 
 _LINE = 100  # characters, up to which a list stays on one line
 
@@ -29,11 +29,15 @@ def save(statement: Statement, path: FilePath) -> None:
     if suffix == ".json":
         text = json.dumps(keys, indent=1) + "\n"
     else:
+        named = keys.pop("require") if isinstance(keys.get("require"), dict) else {}
         text = "".join(f"{key} = {_toml(value)}\n" for key, value in keys.items())
+        text += "\n[require]\n" * bool(named) + "".join(
+            f"{_toml(key)} = {_toml(value)}\n" for key, value in named.items()
+        )
     try:
         write_files({Path(path): [text.encode()]})
     except UnicodeEncodeError:
-        raise Error(f"{path}: the title is not valid Unicode") from None
+        raise Error(f"{path}: the title or a name in require is not valid Unicode") from None
 
 
 def _keys(statement: Statement) -> dict[str, Any]:
@@ -45,8 +49,10 @@ def _keys(statement: Statement) -> dict[str, Any]:
     if statement.logdet:
         objective = {"logdet" if statement.sense == "max" else "-logdet": _matrix(statement.logdet)}
     is_usual = statement.eigenvalue == ("smallest" if statement.sense == "min" else "largest")
+    require = _require(statement)
+    is_new = isinstance(require, dict) or statement.orders or any(isinstance(entry, _Several) for entry in require)
     keys = {
-        "version": VERSION,
+        "version": VERSION if is_new else 2,
         "title": statement.title,
         "variables": list(statement.users_variables),
         "binary": list(statement.binary),
@@ -54,7 +60,7 @@ def _keys(statement: Statement) -> dict[str, Any]:
         "parameters": list(statement.parameters),
         f"{statement.sense}imize": objective,
         "eigenvalue": None if is_usual else statement.eigenvalue,
-        "require": _requirements(statement) + _constraints((), statement.parameter_equalities),
+        "require": require,
         "subject_to": _constraints(statement.inequalities, statement.equalities),
     }
     return {key: value for key, value in keys.items() if value or key == "variables"}
@@ -72,15 +78,29 @@ def _constraints(inequalities: Iterable[PolyMatrix], equalities: Iterable[Polyno
     return listed + [f"{equality} == 0" for equality in equalities]
 
 
-def _requirements(statement: Statement) -> list[Any]:
+class _Several(list[Any]):
+    """The conditions of one entry of `require`."""
+
+
+def _require(statement: Statement) -> list[Any] | dict[str | None, Any]:
     """In their order, since a report counts them."""
-    homes, everywhere = {k: domain for domain in statement.domains for k in domain.requirements}, Domain(())
-    listed: list[Any] = []
-    for domain, numbers in groupby(range(len(statement.requirements)), lambda k: homes.get(k, everywhere)):
+    homes = {k: domain for domain in statement.domains for k in domain.requirements}
+    each = (Entry(None, (k,)) for k in range(len(statement.requirements)))
+    entries = statement.entries or (*each, *(Entry(None, (), (k,)) for k in range(len(statement.parameter_equalities))))
+    written = [_entry(statement, entry, homes) for entry in entries]
+    is_named = any(entry.name is not None for entry in entries)
+    return {entry.name: one for entry, one in zip(entries, written, strict=True)} if is_named else written
+
+
+def _entry(statement: Statement, entry: Entry, homes: dict[int, Domain]) -> Any:
+    listed = _Several()
+    for (domain, order), numbers in groupby(entry.requirements, lambda k: (homes.get(k), statement.orders.get(k))):
         own = _constraints((statement.requirements[k] for k in numbers), ())
-        on = _constraints(domain.inequalities, domain.equalities)
-        listed += [{"forall": own, "on": on}] if on else own
-    return listed
+        on = _constraints(domain.inequalities, domain.equalities) if domain else []
+        table = {key: value for key, value in (("forall", own), ("on", on), ("order", order)) if value}
+        listed.append(table if len(table) > 1 or len(own) > 1 else own[0])
+    listed += _constraints((), (statement.parameter_equalities[k] for k in entry.equalities))
+    return listed if len(listed) > 1 else listed[0] if listed else "0 == 0"
 
 
 def _toml(value: Any, indent: str = "") -> str:

@@ -9,6 +9,7 @@ from pmo2sdp.algebra.complex_numbers import IMAGINARY, whole_name
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Polynomial
 from pmo2sdp.algebra.ratios import Denominators
+from pmo2sdp.errors import excerpt
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,18 @@ class Domain:
     requirements: tuple[int, ...]
     inequalities: tuple[PolyMatrix, ...] = ()
     equalities: tuple[Polynomial, ...] = ()
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One item of `require`, by the numbers of the conditions that it makes."""
+
+    name: str | None
+    requirements: tuple[int, ...]
+    equalities: tuple[int, ...] = ()
+
+    def title(self, number: int) -> str:
+        return f"entry {number}" if self.name is None else f"'{excerpt(self.name)}'"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +51,8 @@ class Statement:
     binary: tuple[str, ...] = ()
     denominators: Denominators = field(default_factory=dict)
     domains: tuple[Domain, ...] = ()  # none, or one for each requirement, shared where they are the same
+    entries: tuple[Entry, ...] = ()
+    orders: dict[int, int] = field(default_factory=dict)  # of the requirements that have one of their own
 
     @property
     def users_variables(self) -> tuple[str, ...]:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 from pmo2sdp import limits
+from pmo2sdp.algebra.complex_numbers import as_real
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import ONE, Polynomial, total
 from pmo2sdp.algebra.ratios import cleared, used_denominators
 from pmo2sdp.algebra.squares import completed_squares
 from pmo2sdp.errors import Error, excerpt, located, suggestion
-from pmo2sdp.model.statement import Domain, Statement
-from pmo2sdp.model.values import Item, to_items, to_objective
+from pmo2sdp.model.interior import has_interior
+from pmo2sdp.model.statement import Domain, Entry, Statement
+from pmo2sdp.model.values import Item, to_entries, to_items, to_objective
 from pmo2sdp.model.vocabulary import Vocabulary
 from pmo2sdp.modelling.declarations import names_behind, require_linear
 
@@ -29,7 +32,8 @@ def stated(
     key, goal = ("minimize", minimize) if maximize is None else ("maximize", maximize)
     with located(key):
         objective, logdet_sign = (None, 0) if goal is None else to_objective(goal, vocabulary)
-    constraints, required = to_items(subject_to, "subject_to", vocabulary), to_items(require, "require", vocabulary)
+    constraints, named = to_items(subject_to, "subject_to", vocabulary), to_entries(require, vocabulary)
+    required = [item for _, items in named for item in items]
     if objective is None and not required and not constraints:
         raise Error("the problem needs minimize, maximize, subject_to or require")
     _check_roles(constraints, required, vocabulary)
@@ -39,7 +43,7 @@ def stated(
         vocabulary.names.refuse_ambiguity()
     variables, binary = vocabulary.variables(), vocabulary.named("binary")
     limits.require_at_most(len(variables), limits.VARIABLES, "the number of variables")
-    inequalities, identities = _sorted_out(required, vocabulary)
+    inequalities, identities, entries = _sorted_out(named, constraints, vocabulary)
     statement = Statement(
         variables,
         _ZERO if logdet_sign else objective,
@@ -53,6 +57,8 @@ def stated(
         logdet=objective if logdet_sign else None,
         binary=tuple(name for name in variables if name in binary),
         domains=_domains(inequalities),
+        entries=entries if required else (),
+        orders={number: item.order for number, item in enumerate(inequalities) if item.order},
     )
     if not vocabulary.denominators:
         return statement
@@ -66,20 +72,36 @@ def _constraints(items: list[Item] | tuple[Item, ...]) -> tuple[tuple[PolyMatrix
     return inequalities, tuple(item.matrix[0, 0] for item in items if item.is_equality)
 
 
-def _sorted_out(required: list[Item], vocabulary: Vocabulary) -> tuple[list[Item], tuple[Polynomial, ...]]:
-    """An equality is an identity, unless its own domain has equalities: there it is two inequalities."""
-    inequalities, identities, binary = [], [], vocabulary.named("binary")
-    for item in required:
-        if not item.is_equality:
-            inequalities.append(item)
-        elif any(one.is_equality for one in item.on or ()):
-            inequalities += [replace(item, matrix=item.matrix.scaled(side), is_equality=False) for side in (1, -1)]
-        else:
-            with located(item.place):
-                identities.append(_without_powers(cleared(item.matrix, vocabulary.denominators)[0, 0], binary))
-    if required and not inequalities:
+def _sorted_out(
+    named: list[tuple[str | None, list[Item]]], constraints: list[Item], vocabulary: Vocabulary
+) -> tuple[list[Item], tuple[Polynomial, ...], tuple[Entry, ...]]:
+    """An equality is an identity. Under forall it is two inequalities, unless the domain forces the identity."""
+    inequalities, identities, entries = list[Item](), list[Polynomial](), []
+    binary, is_solid = vocabulary.named("binary"), cache(partial(_is_solid, constraints, vocabulary))
+    for name, items in named:
+        before = len(inequalities), len(identities)
+        for item in items:
+            if not item.is_equality:
+                inequalities.append(item)
+            elif item.on is not None and not is_solid(item.on):
+                inequalities += [replace(item, matrix=item.matrix.scaled(side), is_equality=False) for side in (1, -1)]
+            else:
+                with located(item.place):
+                    identity = _without_powers(cleared(item.matrix, vocabulary.denominators)[0, 0], binary)
+                identities += [identity] if identity.terms else []
+        entries.append(Entry(name, *map(tuple, map(range, before, (len(inequalities), len(identities))))))
+    if not inequalities and any(items for _, items in named):
         inequalities.append(Item("require", PolyMatrix.scalar(ONE), False))
-    return inequalities, tuple(identity for identity in identities if identity.terms)
+    return inequalities, tuple(identities), tuple(entries)
+
+
+def _is_solid(constraints: list[Item], vocabulary: Vocabulary, on: tuple[Item, ...]) -> bool:
+    """Whether we find that the domain holds a ball, for all values of the binary variables."""
+    inequalities, equalities = _constraints([*constraints, *on])
+    names = names_behind(set().union(*(matrix.names for matrix in inequalities)), vocabulary.denominators)
+    if equalities or not names.isdisjoint(vocabulary.named("binary")):
+        return False
+    return has_interior(list(map(as_real, inequalities)), used_denominators(names, vocabulary.denominators))
 
 
 def _without_powers(polynomial: Polynomial, binary: set[str]) -> Polynomial:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +21,7 @@ from pmo2sdp.modelling.expression import as_expression
 from pmo2sdp.modelling.logdet import LogDet
 
 _LOGDET_SIGNS = {"logdet": 1, "-logdet": -1}
+_FORALL_KEYS = ("forall", "on", "order")
 _SAFE_BITS = 498  # a coefficient with a smaller binary exponent is within the limit
 
 
@@ -30,6 +33,7 @@ class Item:
     matrix: PolyMatrix
     is_equality: bool
     on: tuple[Item, ...] | None = None  # under forall
+    order: int | None = None
 
 
 def as_list(value: Any) -> list[Any] | None:
@@ -137,24 +141,44 @@ def to_conditions(value: Any, parser: Vocabulary) -> list[Condition]:
 
 def to_items(values: Any, key: str, parser: Vocabulary) -> list[Item]:
     """Each constraint under `key`."""
+    return [item for items in _listed_items(values, key, parser) for item in items]
+
+
+def to_entries(values: Any, parser: Vocabulary) -> list[tuple[str | None, list[Item]]]:
+    """Each entry of `require` with its name."""
+    if not has_names(values):
+        return [(None, items) for items in _listed_items(values, "require", parser)]
+    for name in values:
+        if not isinstance(name, str) or not name.strip():
+            raise Error(f"require: a requirement is named by text that is not blank, not by {excerpt(repr(name))}")
+    return [(name, _items(value, f"require, '{excerpt(name)}'", parser)) for name, value in values.items()]
+
+
+def has_names(require: Any) -> bool:
+    """A table with the key forall or on is one entry."""
+    return isinstance(require, Mapping) and not any(str(key).strip().lower() in ("forall", "on") for key in require)
+
+
+def _listed_items(values: Any, key: str, parser: Vocabulary) -> list[list[Item]]:
     is_matrix = len(getattr(values, "shape", ())) == 2
     items = None if is_matrix else as_list(values)
     if items is None:
-        single = is_matrix or isinstance(values, str | dict | Constraint) or not hasattr(values, "__iter__")
+        single = is_matrix or isinstance(values, str | Mapping | Constraint) or not hasattr(values, "__iter__")
         items = [values] if single else list(values)
     _refuse_entrywise_shifts(values, key)
-    return [one for number, item in enumerate(items, 1) for one in _items(item, f"{key}, entry {number}", parser)]
+    return [_items(item, f"{key}, entry {number}", parser) for number, item in enumerate(items, 1)]
 
 
 def _items(value: Any, place: str, parser: Vocabulary) -> list[Item]:
-    if isinstance(value, Forall | dict):
+    if isinstance(value, Forall | Mapping):
         with located(place):
-            constraints, on = (value._constraints, value._on) if isinstance(value, Forall) else _forall_table(value)
-        domain = tuple(to_items(on, f"{place}, on", parser))
+            forall = value if isinstance(value, Forall) else _forall_table(value)
+            order = _checked_order(forall._order)
+        domain = tuple(to_items(forall._on, f"{place}, on", parser))
         if any(item.on is not None for item in domain):
             raise Error(f"{place}: forall cannot stand under on")
-        found = to_items(constraints, f"{place}, forall", parser)
-        return [replace(item, on=(*domain, *(item.on or ()))) for item in found]
+        found = to_items(forall._constraints, f"{place}, forall", parser)
+        return [replace(item, on=(*domain, *(item.on or ())), order=item.order or order) for item in found]
     if _holds_constraints(value):
         _refuse_entrywise_shifts(value, place)
         return [one for item in value for one in _items(item, place, parser)]
@@ -162,22 +186,37 @@ def _items(value: Any, place: str, parser: Vocabulary) -> list[Item]:
         return [Item(place, *condition) for condition in to_conditions(value, parser)]
 
 
-def _forall_table(table: dict[Any, Any]) -> tuple[Any, Any]:
+def _forall_table(table: Mapping[Any, Any]) -> Forall:
     given = {str(key).strip().lower(): value for key, value in table.items()}
-    for key in given.keys() - {"forall", "on"}:
-        raise Error(f"unknown key '{excerpt(key)}' in a table of forall and on{suggestion(key, ('forall', 'on'))}")
+    for key in given.keys() - set(_FORALL_KEYS):
+        raise Error(f"unknown key '{excerpt(key)}' in a table of forall and on{suggestion(key, _FORALL_KEYS)}")
     if "forall" not in given or len(given) < len(table):
         raise Error("a table here has the key forall, and the key on, each once")
-    return given["forall"], given.get("on", ())
+    return Forall(given["forall"], given.get("on", ()), given.get("order"))
+
+
+def _checked_order(order: Any) -> int | None:
+    if order is None:
+        return None
+    if isinstance(order, bool) or not isinstance(order, numbers.Integral) or int(order) < 1:
+        raise Error(f"order must be a whole number of at least 1, not {excerpt(repr(order))}")
+    limits.require_at_most(int(order), limits.DEGREE, "the order")
+    return int(order)
 
 
 def _holds_constraints(value: Any) -> bool:
-    """Whether it is a list of them, and so no matrix."""
+    """Whether it is a list of them, and so no matrix. Text counts only in the outer list, where no entry can stand."""
+    if isinstance(value, list | tuple) and any(isinstance(item, Mapping) or _is_comparison(item) for item in value):
+        return True
     while isinstance(value, list | tuple | np.ndarray) and len(value):
         if any(isinstance(item, Constraint | Forall) for item in value):
             return True
         value = value[0]
     return False
+
+
+def _is_comparison(value: Any) -> bool:
+    return "=" in value if isinstance(value, str) else is_sympy(value) and hasattr(value, "rel_op")
 
 
 def _refuse_entrywise_shifts(value: Any, place: str) -> None:

@@ -46,6 +46,8 @@ class Vocabulary(Parser):
                 self._listed[name] = role
         self._roles = dict(self._listed)
         self._made_as: dict[str, str] = {}  # the roles that expressions have brought along
+        self._monomials: dict[str, object] = {}  # of the unknown polynomial that a coefficient belongs to
+        self._compared: set[Declaration] = set()
         self._adopted: set[Declaration] = set()
         self.denominators: Denominators = {}
         changes = {"re": parts.real_part, "im": parts.imaginary_part, "conj": parts.conjugate}
@@ -83,9 +85,11 @@ class Vocabulary(Parser):
         ratios = self.denominators
         ratios |= denominators_in(declared)
         used = {parts.whole_name(name) for name in names_behind(names, ratios) if name not in ratios} - {IMAGINARY}
+        for declaration in sorted(declared - self._compared, key=lambda one: one.role, reverse=True):
+            self._refuse_clash(declaration)
         for declaration in declared - self._adopted:
             own: Iterable[str] = declaration.members & used
-            if own and declaration.is_array and declaration.role == "parameter":
+            if own and (declaration.role == "parameter" or not declaration.is_array):
                 own = declaration.names
                 self._adopted.add(declaration)
             for name in own:
@@ -94,15 +98,26 @@ class Vocabulary(Parser):
             if (known := self.names.resolve(name)) != name:
                 raise Error(f"unknown name '{name}'; did you mean '{known}'?")
 
+    def _refuse_clash(self, declaration: Declaration) -> None:
+        """Even for names that no term has any more: two unknowns of one name may have cancelled."""
+        self._compared.add(declaration)
+        for name in declaration.names:
+            if (other := self._made_as.setdefault(name, declaration.role)) != declaration.role:
+                raise _both(name, other, declaration.role)
+            if (
+                declaration.monomials
+                and self._monomials.setdefault(name, declaration.monomials) != declaration.monomials
+            ):
+                raise Error(
+                    f"two different unknown polynomials are named '{excerpt(name.rpartition('[')[0])}'; rename one"
+                )
+
     def _note(self, name: str, role: str) -> None:
         """A list may say more of a plain variable, as released programs do for their parameters."""
         listed = self._listed.get(name)
         is_refined = listed is None or listed == role or (listed == "variable" and role != "parameter")
-        if (other := self._made_as.setdefault(name, role)) == role:
-            other = role if is_refined or (role == "variable" and listed != "complex") else str(listed)
-        if other != role:
-            first, second = (_WORDS.get(one, "a parameter") for one in (other, role))
-            raise Error(f"'{excerpt(name)}' is both {first} and {second}; give them different names")
+        if not (is_refined or (role == "variable" and listed != "complex")):
+            raise _both(name, str(listed), role)
         if role != "variable":
             self._roles[name] = role
             self._has_complex = self._has_complex or role == "complex"
@@ -124,6 +139,11 @@ class Vocabulary(Parser):
         ordered = (*(self._order or ()), *sorted(found, key=natural_order))
         complex_names = self.named("complex")
         return tuple(part for name in ordered for part in (parts.part_names(name) if name in complex_names else [name]))
+
+
+def _both(name: str, *roles: str) -> Error:
+    first, second = (_WORDS.get(role, "a parameter") for role in roles)
+    return Error(f"'{excerpt(name)}' is both {first} and {second}; give them different names")
 
 
 def _expressions_in(value: Any) -> list[Expression]:

@@ -11,10 +11,10 @@ from pmo2sdp.algebra.complex_numbers import as_real
 from pmo2sdp.algebra.definite import exact_rows
 from pmo2sdp.algebra.ratios import used_denominators, with_reciprocals
 from pmo2sdp.model.form import Form
-from pmo2sdp.model.lowering import users_name
 from pmo2sdp.model.statement import Statement
 
 Keys = dict[str, Any]
+Region = dict[str, list[float]]  # the low and the high end of each of the user's variables
 
 _OPEN = 1e300  # an end of a region that restricts nothing, since a report holds no infinity
 _SAME_END = 1e-9  # of an end: a box in floats is this much wider than the exact one
@@ -25,10 +25,10 @@ def restated(keys: Keys, form: Form) -> Keys:
     if (statement := form.statement) is None:
         return keys
     keys = keys | {"points": [_point(point, statement) for point in keys.get("points", ())]}
-    if keys.get("ray"):
+    if keys.get("ray") and (keys["points"] or not form.requirements):  # else it is one of parameters
         keys["ray"] = _users(keys["ray"], statement, "0")
-    if keys["region"]:
-        keys["region"] = _region(keys["region"], form, statement)
+    if keys["region"] and not form.requirements:
+        keys["region"] = common_region([(keys["region"], form)], statement)
     is_cleared = any(not matrix.names.isdisjoint(statement.denominators) for matrix in statement.requirements)
     if is_cleared and statement.objective is None:
         keys["steps"] = [step | {"bound": _cleared_margin(step["bound"])} for step in keys["steps"]]
@@ -45,8 +45,7 @@ def _cleared_margin(margin: float | None) -> float | None:
 
 def _users(values: Keys, statement: Statement, otherwise: Any) -> Keys:
     """A variable that a domain does not have can be anything."""
-    known = {users_name(name): value for name, value in values.items()}
-    return {name: known.get(name, otherwise) for name in statement.variables}
+    return {name: values.get(name, otherwise) for name in statement.variables}
 
 
 def _point(point: Keys, statement: Statement) -> Keys:
@@ -63,17 +62,18 @@ def _point(point: Keys, statement: Statement) -> Keys:
     return point
 
 
-def _region(region: dict[str, list[float]], form: Form, statement: Statement) -> dict[str, list[float]]:
-    """One box for all copies. An end that a copy's constraints imply restricts nothing.
+def common_region(regions: list[tuple[Region, Form]], statement: Statement) -> Region:
+    """Where the claims on several feasible sets all hold. An end that a set's constraints imply restricts nothing.
 
-    A reciprocal stands in it only if the claim does restrict that.
+    A reciprocal stands in it only if a claim does restrict that.
     """
     limiting: dict[tuple[str, int], list[float]] = {}
     implied: dict[tuple[str, int], list[float]] = {}
-    for name, span in region.items():
-        for side, end, proved in zip((-1, 1), span, form.float_bounds.box[name], strict=True):
-            is_implied = side * end >= side * proved - _SAME_END * abs(end)
-            (implied if is_implied else limiting).setdefault((users_name(name), side), []).append(side * end)
+    for region, form in regions:
+        for name, span in region.items():
+            for side, end, proved in zip((-1, 1), span, form.float_bounds.box[name], strict=True):
+                is_implied = side * end >= side * proved - _SAME_END * abs(end)
+                (implied if is_implied else limiting).setdefault((name, side), []).append(side * end)
 
     def end_of(name: str, side: int) -> float:
         return side * (

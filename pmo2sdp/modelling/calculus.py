@@ -13,7 +13,7 @@ from pmo2sdp.algebra.polynomial import Polynomial, simplest
 from pmo2sdp.algebra.ratios import used_denominators
 from pmo2sdp.errors import Error, ShapeError, excerpt, located
 from pmo2sdp.modelling.declarations import denominators_in, names_behind
-from pmo2sdp.modelling.expression import Expression, name_of, sum_of
+from pmo2sdp.modelling.expression import Expression, name_in, name_of, sum_of
 from pmo2sdp.modelling.polyarray import entries_of, wrapped
 from pmo2sdp.modelling.substitution import Substitution, paired
 
@@ -21,7 +21,7 @@ from pmo2sdp.modelling.substitution import Substitution, paired
 def derivative(expression: Expression, variable: Any) -> Expression:
     if np.ndim(variable):
         raise ShapeError("diff takes one variable; for an array of them, use pmo2sdp.jacobian")
-    name, side = name_of(variable)
+    name, side = name_in(expression, variable)
     if side:
         real, imaginary = (derivative(expression, part) for part in part_names(name))
         return (real - side * 1j * imaginary) / 2
@@ -95,9 +95,19 @@ def integral(p: Any, ranges: Mapping[Any, Any]) -> Any:
             raise Error("expected a low and a high end for each variable, as in {x: (0, 1)}")
         found = entries_of(p)
         for keys, (lows, highs) in ranges.items():
-            for (key, low), (_, high) in zip(paired(keys, lows), paired(keys, highs), strict=True):
+            for key, low, high in _each_once(keys, lows, highs):
                 found = entries_of([_between(entry, key, low, high) for entry in found.flat]).reshape(found.shape)
     return wrapped(found)
+
+
+def _each_once(keys: Any, lows: Any, highs: Any) -> list[tuple[Any, Expression, Expression]]:
+    """A symmetric array has most of its variables twice."""
+    found: dict[str, tuple[Any, Expression, Expression]] = {}
+    for (key, low), (_, high) in zip(paired(keys, lows), paired(keys, highs), strict=True):
+        _, *ends = found.setdefault(name := name_of(key)[0], (key, low, high))
+        if [end._polynomial.terms for end in ends] != [low._polynomial.terms, high._polynomial.terms]:
+            raise Error(f"{excerpt(name)} is given two different ranges")
+    return list(found.values())
 
 
 def _is_pair(ends: Any) -> bool:
@@ -105,7 +115,7 @@ def _is_pair(ends: Any) -> bool:
 
 
 def _between(expression: Expression, variable: Any, low: Expression, high: Expression) -> Expression:
-    name, side = name_of(variable)
+    name, side = name_in(expression, variable)
     polynomial, ratios = expression._polynomial, denominators_in(expression._declared)
     if side or name in names_behind(polynomial.names & ratios.keys(), ratios):
         raise Error(f"{excerpt(name)} must be a real variable that stands in no denominator")

@@ -51,18 +51,22 @@ class Forall:
 
     _constraints: Any
     _on: Any
+    _order: Any = None
 
     def __bool__(self) -> bool:
         raise Error(_NO_TRUTH_VALUE)
 
 
-def forall(constraints: Any, on: Any = ()) -> Forall:
+def forall(constraints: Any, on: Any = (), *, order: int | None = None) -> Forall:
     """Requirements that need only hold where the constraints in `on` do, and those of `subject_to`.
+
+    `order` fixes the order of the relaxation for these alone.
 
     >>> x, y = pmo.variables("x y")
     >>> problem = pmo.Problem(require=[pmo.forall(x * y <= 1, on=[x**2 + y**2 <= 1])])
     """
-    return Forall(*(list(given) if isinstance(given, Iterator) else given for given in (constraints, on)))
+    constraints, on = (list(given) if isinstance(given, Iterator) else given for given in (constraints, on))
+    return Forall(constraints, on, order)
 
 
 def checked(conditions: Iterable[Condition], declared: Declared, is_semidefinite: bool = False) -> Constraint:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from pmo2sdp.algebra.complex_numbers import whole_name
 from pmo2sdp.algebra.polynomial import Polynomial
@@ -18,6 +19,7 @@ class Declaration:
     names: tuple[str, ...]
     is_array: bool = False  # a problem with one parameter of an array has them all
     denominator: Polynomial | None = None
+    monomials: tuple[Any, ...] | None = None  # of an unknown polynomial: its variables and degrees
 
     @cached_property
     def members(self) -> frozenset[str]:

@@ -185,7 +185,7 @@ def sum_of(terms: Iterable[Expression]) -> Expression:
 def name_of(value: Any) -> tuple[str, int]:
     """Of one variable or parameter, with 0 if it is real, 1 if it is complex, and -1 for a complex one's conjugate."""
     if isinstance(value, str):
-        return value, 0
+        return value.replace(" ", ""), 0
     if isinstance(value, Expression) and (names := value._polynomial.names - {IMAGINARY}):
         terms, name = value._polynomial.terms, min(names)
         if terms == {(name,): 1} and name not in denominators_in(value._declared):
@@ -194,3 +194,15 @@ def name_of(value: Any) -> tuple[str, int]:
         if terms in (whole.terms, parts.conjugate(whole).terms):
             return name, 1 if terms == whole.terms else -1
     raise Error(f"expected one variable, not {excerpt(value)}")
+
+
+def name_in(expression: Expression, value: Any) -> tuple[str, int]:
+    """As `name_of`, where text means what that expression has declared under the name."""
+    if not isinstance(value, str):
+        return name_of(value)
+    name, _ = name_of(value)
+    if roles := {one.role for one in expression._declared if name in one.members}:
+        return name, int("complex" in roles)
+    if any(one.is_array and one.names and one.names[0].startswith(f"{name}[") for one in expression._declared):
+        raise Error(f"'{name}' names a whole array; give the array itself, or one entry as in '{name}[0]'")
+    return name, int(not expression._polynomial.names.isdisjoint(parts.part_names(name)))

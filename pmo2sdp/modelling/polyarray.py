@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from pmo2sdp.algebra.bilinear import inner_product
+from pmo2sdp.algebra.complex_numbers import reduced
 from pmo2sdp.algebra.polynomial import Relation
 from pmo2sdp.errors import Error, NotANumber, ShapeError, excerpt
 from pmo2sdp.modelling.constraints import Constraint, checked, conditions_of, hermitian, mirror_miss
@@ -30,6 +32,10 @@ _ENTRYWISE: dict[Any, Callable[..., Any]] = {
     np.greater: operator.gt,
     np.not_equal: operator.ne,
 }
+_AMBIGUOUS_PRODUCT = (
+    "* is the matrix product for np.matrix and SciPy's sparse matrices, but entry by entry for our arrays; "
+    "write @ for the one, or pmo2sdp.matrix(A) for the other"
+)
 
 
 class PolyArray(np.ndarray[Any, Any]):
@@ -156,6 +162,8 @@ def called(function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
 def applied(ufunc: Any, method: str, inputs: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
     """One of NumPy's operators, on operands of which some are ours."""
     (target,) = keywords.pop("out", (None,))
+    if ufunc is np.multiply and any(map(_multiplies_as_matrix, inputs)) and all(map(np.ndim, inputs)):
+        raise ShapeError(_AMBIGUOUS_PRODUCT)
     if method == "__call__" and ufunc in _WHOLE:
         found = _WHOLE[ufunc](*inputs)
     elif ufunc not in _ENTRYWISE:
@@ -170,6 +178,11 @@ def applied(ufunc: Any, method: str, inputs: tuple[Any, ...], keywords: dict[str
         return found  # so A += X rebinds an array of floats, which could not hold the sum
     target[...] = found
     return target
+
+
+def _multiplies_as_matrix(operand: Any) -> bool:
+    """NumPy's and SciPy's matrix classes do under *, and their arrays do not."""
+    return isinstance(operand, np.matrix) or any(kind.__name__ == "spmatrix" for kind in type(operand).__mro__)
 
 
 def _broadcast(*operands: Any) -> Any:
@@ -200,11 +213,18 @@ def _matrix_product(first: Any, second: Any) -> Any:
     left = [[(k, entry) for k, entry in enumerate(row) if entry._polynomial.terms] for row in np.atleast_2d(a)]
     columns = np.atleast_2d(b.T).tolist()
     sums = [
-        sum_of(entry * column[k] for k, entry in row if column[k]._polynomial.terms)
+        _sum_of_products([(entry, column[k]) for k, entry in row if column[k]._polynomial.terms])
         for row in left
         for column in columns
     ]
     return wrapped(entries_of(sums).reshape(a.shape[:-1] + b.shape[1:]))
+
+
+def _sum_of_products(pairs: list[tuple[Expression, Expression]]) -> Expression:
+    found = inner_product([a._polynomial for a, _ in pairs], [b._polynomial for _, b in pairs])
+    if found is None:
+        return sum_of(a * b for a, b in pairs)
+    return Expression(reduced(found), joined(factor._declared for pair in pairs for factor in pair))
 
 
 def places_of(square: Any) -> dict[tuple[int, int], Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,14 @@ from pmo2sdp.algebra.complex_numbers import part_names, reduced
 from pmo2sdp.algebra.ratios import used_denominators
 from pmo2sdp.errors import Error, ShapeError, excerpt, located
 from pmo2sdp.modelling.declarations import denominators_in, in_use, joined
-from pmo2sdp.modelling.expression import Expression, name_of
+from pmo2sdp.modelling.expression import Expression, name_in, name_of
 from pmo2sdp.modelling.polyarray import entries_of
 
 
 class Substitution:
-    def __init__(self, values: dict[str, Expression]) -> None:
-        """`values` are for real names."""
+    def __init__(self, values: dict[str, Expression], texts: Sequence[str] = ()) -> None:
+        """`values` are for real names. `texts` are the keys that were text, which must not name an array."""
+        self._texts = texts
         self._polynomials = {name: value._polynomial for name, value in values.items()}
         self._declared = joined(value._declared for value in values.values())
 
@@ -29,13 +30,22 @@ class Substitution:
         with located("subs"):
             for key, value in (pair for item in given.items() for pair in paired(*item)):
                 name, side = name_of(key)
-                found = zip(part_names(name), (value.real, side * value.imag), strict=True) if side else [(name, value)]
+                found = (
+                    list(zip(part_names(name), (value.real, side * value.imag), strict=True))
+                    if side
+                    else [(name, value)]
+                )
+                if isinstance(key, str):  # which may name a complex variable
+                    found = [*found, *zip(part_names(name), (value.real, value.imag), strict=True)]
                 for part, one in found:
                     if values.setdefault(part, one)._polynomial.terms != one._polynomial.terms:
                         raise Error(f"{excerpt(name)} is given two different values")
-        return Substitution(values)
+        return Substitution(values, [key for key in given if isinstance(key, str)])
 
     def __call__(self, expression: Expression) -> Expression:
+        for text in self._texts:
+            with located("subs"):
+                name_in(expression, text)
         values, declared = self._polynomials, expression._declared | self._declared
         ratios = used_denominators(expression._polynomial.names, denominators_in(expression._declared))
         values = dict(values) if ratios else values

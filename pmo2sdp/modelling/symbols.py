@@ -75,7 +75,11 @@ def polynomial(
         stems = _entry_names(checked_name(name), shape, symmetric)
     monomials = list(_monomials(factors, min_degree, degree))
     names = {stem: [f"{stem}[{k}]" for k in range(count)] for stem in stems}
-    declared = frozenset([Declaration("parameter", tuple(one for listed in names.values() for one in listed), True)])
+    coefficients, which = (
+        tuple(one for listed in names.values() for one in listed),
+        (min_degree, degree, *map(repr, factors)),
+    )
+    declared = frozenset([Declaration("parameter", coefficients, is_array=True, monomials=which)])
     entries = {
         stem: sum_of(Expression(variable(one), declared) * term for one, term in zip(listed, monomials, strict=True))
         for stem, listed in names.items()
@@ -111,8 +115,14 @@ def _made(role: str, names: Any, shape: Any, symmetric: bool) -> Any:
         shape = _checked_shape(shape, symmetric)
         limits.require_at_most(math.prod(shape), limits.VARIABLES, "the number of entries")
         listed = _entry_names(listed[0], shape, symmetric)
-    declared = frozenset([Declaration(role, tuple(dict.fromkeys(listed)), shape is not None)])
-    made = {name: Expression((complex_variable if role == "complex" else variable)(name), declared) for name in listed}
+    array, make = (
+        frozenset([Declaration(role, tuple(dict.fromkeys(listed)), True)]),
+        complex_variable if role == "complex" else variable,
+    )
+    made = {
+        name: Expression(make(name), frozenset([Declaration(role, (name,))]) if shape is None else array)
+        for name in listed
+    }
     entries = tuple(made[name] for name in listed)
     return entries if shape is None else wrapped(entries_of(entries).reshape(shape))
 

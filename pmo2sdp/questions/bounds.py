@@ -31,8 +31,10 @@ def judge_bound(charging: Charging, unproved: Evidence, negligible_share: float)
     negligible = negligible_share * size
     found = replace(unproved, check=check)
     is_accurate = abs(found.estimate - check.value) <= TRUSTED * max(size, charging.form.scale)
-    if moments.goal.multiplier.constant == 0:
+    if moments.goal.is_silent_at_origin:
         return _judge_form(charging, found, check, size if is_accurate else 0)
+    if not moments.goal.multiplier.constant:
+        return _judge_round_hole(charging, found, check) if is_accurate else found
     bounds = _box_below(charging.form, check.value)
     charge, region = charging.everywhere(check, bounds, negligible).max(), None
     if not bounds.complete and charge > negligible and is_accurate:
@@ -45,21 +47,30 @@ def judge_bound(charging: Charging, unproved: Evidence, negligible_share: float)
     bound = check.value - charge
     if (cutoff := moments.rewritten.cutoff) is not None:
         bound = min(bound, safe_float(cutoff, -1))
-    return replace(found, outcome="bound", bound=bound, charge=charge, region=region) if math.isfinite(bound) else found
+    return found.proving(region, outcome="bound", bound=bound, charge=charge) if math.isfinite(bound) else found
 
 
 def _judge_form(charging: Charging, found: Evidence, check: DualCheck, size: float) -> Evidence:
     """A multiplier |x|^2k proves nothing near 0. But the objective is a form, so the sphere speaks for the ball."""
     variables = charging.form.variables
     if charging.everywhere(check, charging.form.float_bounds, 0).max() <= 0:
-        return replace(found, outcome="bound", bound=min(check.value, 0.0))
+        return found.proving(None, outcome="bound", bound=min(check.value, 0.0))
     cube = charging.in_region(check, found.solution.primal, Bounds(dict.fromkeys(variables, (-1, 1))), 0)
     charge = max(0.0, float(cube.charges.max()))
     if not charge * 2**charging.moments.table.degree <= TRUSTED * size:
         return found
     inside = np.tile(np.array([-1, 1]) * _INSIDE / math.sqrt(len(variables)), (len(variables), 1))
     region = users_region(charging.moments.rewritten, inside, np.zeros(inside.shape, bool))
-    return replace(found, outcome="bound", bound=min(check.value - charge, 0.0), charge=charge, region=region)
+    return found.proving(region, outcome="bound", bound=min(check.value - charge, 0.0), charge=charge)
+
+
+def _judge_round_hole(charging: Charging, found: Evidence, check: DualCheck) -> Evidence:
+    """The multiplier can be tiny, so no charge can come off the bound: only a solution with room proves it."""
+    cutoff = charging.moments.rewritten.cutoff
+    found = replace(
+        found, outcome="bound", bound=check.value if cutoff is None else min(check.value, safe_float(cutoff, -1))
+    )
+    return found.proving(None) if charging.everywhere(check, charging.form.float_bounds, 0).max() <= 0 else found
 
 
 def _box_below(form: Form, value: float) -> Bounds:
@@ -85,7 +96,7 @@ def looks_like_ray(evidence: Evidence) -> bool:
 def judge_ray(charging: Charging, unproved: Evidence) -> Evidence:
     program, bounds = charging.program, charging.form.float_bounds
     check = check_dual(program, unproved.solution, np.zeros(program.variables))
-    if not check.value > 0 or charging.moments.rewritten.cutoff is not None:
+    if not check.value > 0 or charging.moments.rewritten.cutoff is not None or charging.form.has_hole:
         return unproved
     is_form = charging.moments.goal.multiplier.constant == 0
     if is_form:
@@ -101,5 +112,5 @@ def judge_ray(charging: Charging, unproved: Evidence) -> Evidence:
             return unproved
         region = regional.region
     if is_form:  # the feasible set is a cone that misses the unit sphere, so it is the origin
-        return replace(unproved, outcome="bound", check=check, bound=0.0)
-    return replace(unproved, outcome="infeasible", check=check, region=region)
+        return unproved.proving(None, outcome="bound", check=check, bound=0.0)
+    return unproved.proving(region, outcome="infeasible", check=check)

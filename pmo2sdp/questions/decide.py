@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -11,35 +12,35 @@ import numpy as np
 
 from pmo2sdp import limits
 from pmo2sdp.analysis.charging import Charging
-from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.analysis.evidence import Evidence, Scope
 from pmo2sdp.analysis.exact_rounding import Certificate, Claim, Rounding
-from pmo2sdp.arrays import Array
+from pmo2sdp.analysis.room import given_room
+from pmo2sdp.compiled import Compiled
 from pmo2sdp.conic.program import ConicSolution
-from pmo2sdp.conic.residuals import check_dual
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.local.counterexamples import Counterexamples, Miss
-from pmo2sdp.model.form import Form
+from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.questions.question import (
-    DIVERGED,
     FIRST_SECONDS,
     FIRST_STARTS,
     TRUSTED,
     WIDE_SEARCH_SECONDS,
     Effort,
+    Question,
     Resolver,
 )
-from pmo2sdp.questions.requirements import AboutRequirements, bounds_to_charge, relaxed_parameters, users_parameters
+from pmo2sdp.questions.requirements import BROKEN_REPEAT, AboutRequirements, bounds_to_charge, with_parameters
 from pmo2sdp.rounding import as_printed, safe_float, safe_text
 
-NO_MARGIN = 1e-7  # of the coefficients: a margin this little below 0 is 0, if a search finds no miss at all
+NO_MARGIN = 1e-7  # of the coefficients: a margin this little below 0 may be 0, and is worth an exact proof
 _SPARE = 0.25  # of a margin: what a proof for all points, or a wider region, may cost
 _SPARE_OF_ZERO = 10  # where there is no margin, they may cost this fraction of what counts as none
 _CLEAR_MARGIN = 1000  # times what counts as none: within this, a solver may have got a margin of 0 wrong
-_SAME_PARAMETERS = 1e-14  # a certificate has them to 15 digits
+_IDLE_STEPS = 2  # once the requirements hold numerically, a stronger relaxation can add nothing but a proof
 
 
 class Decide(AboutRequirements):
-    """The relaxations maximise a margin, up to 1. `bound` is that margin in the relaxation's own units."""
+    """The relaxations maximise a margin, or else room in the Gram matrices. `bound` is that, in their own units."""
 
     def __init__(self, form: Form, tol: float) -> None:
         super().__init__(form, tol)
@@ -48,42 +49,65 @@ class Decide(AboutRequirements):
         fixed = [k for k, matrix in enumerate(form.requirements) if not matrix.names & names]
         self._fixed = Counterexamples(form, fixed, {})  # no parameter can mend these
         self._has_searched_widely = False
-        self._unbroken: list[dict[str, float]] = []  # parameters that a whole search has not broken
 
     # Evidence
 
-    def judge(self, charging: Charging, solution: ConicSolution, margin: float = 0.0) -> Evidence:
-        found = Evidence(charging.moments, charging.program, solution)
-        if solution.status in ("failed", "infeasible", "unbounded"):
-            return replace(found, outcome="failed" if solution.status == "failed" else "no_bound")
-        check = check_dual(charging.program, solution)
-        values, bounds = relaxed_parameters(charging, check), bounds_to_charge(charging.form)
-        if not abs(values).max() < DIVERGED:
+    def judge(self, relaxation: Compiled, solution: ConicSolution, margin: float = 0.0) -> Evidence:
+        if relaxation.coupling.asks_for_room:
+            return self._judge_room(relaxation, solution)
+        if (found := with_parameters(relaxation, solution)).check is None:
             return found
-        claimed, zero = float(values[-1]), _zero(found)
-        found = replace(found, check=replace(check, value=claimed), parameters=users_parameters(charging, values))
+        claimed, zero = found.check.value, _zero(found)
         affordable = _SPARE * claimed if claimed > zero else zero / _SPARE_OF_ZERO
-        # The last row only caps the margin.
-        charge, region = max(0.0, charging.everywhere(check, bounds, affordable)[:-1].max()), None
-        if charge > claimed and (claimed >= -zero or charge > TRUSTED * abs(claimed)):
-            regional = charging.in_region(check, solution.primal, bounds, affordable)
-            least = max(0.0, regional.charges[:-1].max())
-            is_trusted = bounds.complete or regional.distant_charge <= TRUSTED * max(charging.form.scale, abs(claimed))
-            if is_trusted and (claimed - least >= -zero or charge > 2 * least):
-                charge, region = least, regional.region
-        if not math.isfinite(charge):
+        charges, regions = {}, {}
+        for part in found.parts:
+            assert part.check is not None
+            charging = Charging(*part.relaxation.identities)
+            bounds = bounds_to_charge(charging.form)
+            charge = charges[part] = charging.everywhere(part.check, bounds, affordable).max(initial=0)
+            if charge > claimed and (claimed >= -zero or charge > TRUSTED * abs(claimed)):
+                regional = charging.in_region(part.check, part.solution.primal, bounds, affordable)
+                least = regional.charges.max(initial=0)
+                is_trusted = bounds.complete or regional.distant_charge <= TRUSTED * max(1, abs(claimed))
+                if is_trusted and (claimed - least >= -zero or charge > 2 * least):
+                    charges[part], regions[part] = least, regional
+        if not math.isfinite(charge := float(max(charges.values()))):
             return found
-        return replace(found, outcome="bound", bound=float(claimed - charge), charge=float(charge), region=region)
+        proved = (part for part, own in charges.items() if own <= claimed and part not in regions)
+        region = self.common_region(regions) if regions else None
+        return found.proving(region, outcome="bound", bound=claimed - charge, charge=charge, proved=_numbers(proved))
+
+    def _judge_room(self, relaxation: Compiled, solution: ConicSolution) -> Evidence:
+        """The last multiplier is the room, negated. Once that is on the diagonals, the identities stand without it."""
+        room = -float(solution.multipliers[-1])
+        if solution.status in ("solved", "inaccurate"):
+            solution = given_room(relaxation, solution, max(room, 0))
+            solution = replace(
+                solution, dual=np.append(solution.dual[:-1], 1), multipliers=np.append(solution.multipliers[:-1], 0)
+            )
+        if (found := with_parameters(relaxation, solution)).check is None or not math.isfinite(room):
+            return found
+        proved = [part for part in found.parts if _absorbs_its_residual(part)]
+        found = replace(found, outcome="bound", check=replace(found.check, value=room), proved=_numbers(proved))
+        if len(proved) == len(found.parts):
+            return found.proving(None, bound=max(room, 0.0))
+        assert found.check is not None
+        return replace(found, bound=min(room, room - float(abs(found.check.residual).max()) * (room > 0)))
+
+    @property
+    def most_idle_steps(self) -> float:
+        return _IDLE_STEPS if self.lacks_only_a_proof else math.inf
 
     def suffices(self, evidence: Evidence, effort: Effort) -> bool:
         if _is_proof(evidence):
             self.keep(evidence)
-        is_enough = _is_proof(evidence) or (not self.form.parameters and _may_hold(evidence))
+        is_near_enough = evidence.scope is not Scope.NUMERICAL and not self.form.parameters and _may_hold(evidence)
+        is_enough = _is_proof(evidence) or is_near_enough
         return effort.may_stop_early and is_enough
 
     def learn(self, evidence: Evidence, solver: Resolver | None, effort: Effort) -> Evidence:
         self.note_parameters(evidence)
-        if solver and evidence.bound > 0 and not evidence.rigorous:
+        if solver and evidence.bound > 0 and evidence.scope is Scope.REGION:
             proofs = filter(_is_proof, self.with_room(evidence, solver, _SPARE * evidence.bound))
             evidence = next(proofs, evidence)
         if not _is_proof(evidence):
@@ -92,9 +116,10 @@ class Decide(AboutRequirements):
             is_near = evidence.outcome == "bound" and evidence.bound >= -_CLEAR_MARGIN * _zero(evidence)
             if solver and is_near and not self._fixed.misses():
                 evidence = self.proved_cheaply(evidence, effort) or evidence
-            if not _is_proof(evidence) and _may_hold(evidence) and not self.counterexample:
-                evidence = self._searched(evidence, effort)
         self.keep(evidence)
+        if self.lacks_only_a_proof:
+            with self.progress.timing("analyze"):
+                self.search_widely(effort.deadline)
         self._seek_refutation(effort.deadline)
         return evidence
 
@@ -102,29 +127,24 @@ class Decide(AboutRequirements):
         if self._with_parameters and not self.is_settled:
             self.seek_refutation(deadline)
 
-    def _searched(self, evidence: Evidence, effort: Effort) -> Evidence:
-        """Without a proof for all points, the requirements count as holding only if a search finds no miss."""
-        with self.progress.timing("analyze"):
-            self.search_widely(effort.deadline)
-        for candidate in filter(_may_hold, self.with_simple_parameters(evidence)):
-            searches = [self._fixed]
-            if self._with_parameters:
-                searches.append(self.counterexamples(candidate, self._with_parameters, effort))
-            was_thorough = not effort.deadline.passed() and all(search.has_points for search in searches)
-            if not any(search.misses() for search in searches) and was_thorough:
-                self._unbroken.append(candidate.parameters)
-                return candidate
-        return evidence if evidence.bound < 0 else replace(evidence, outcome="failed")
+    @property
+    def lacks_only_a_proof(self) -> bool:
+        return not self.is_settled and not self._fixed.misses() and any(map(_may_hold, self.claims))
 
-    def _verifies(self, evidence: Evidence) -> bool:
-        if _is_proof(evidence):
-            return True
-        is_unbroken = any(parameters is evidence.parameters for parameters in self._unbroken)
-        return _may_hold(evidence) and is_unbroken and not self._fixed.misses()
+    def decision(self, form: Form) -> Question:
+        return Decide(form, self.tol)
+
+    def is_met_by(self, evidence: Evidence) -> bool:
+        return _is_proof(evidence) and self.is_rigorous(evidence)
+
+    @property
+    def is_settled(self) -> bool:
+        return super().is_settled or any(map(_is_proof, self.evidence))
 
     def rank(self, evidence: Evidence) -> tuple[float, ...]:
-        margin = self.reported_bound(evidence) if evidence.outcome == "bound" else -math.inf
-        return self._verifies(evidence), evidence.rigorous, margin
+        margin = self.reported_bound(evidence) if evidence.outcome == "bound" else None
+        known = -math.inf if margin is None else margin
+        return _is_proof(evidence), _may_hold(evidence), evidence.rigorous, known, evidence.bound
 
     def stands(self, evidence: Evidence) -> bool:
         return evidence.rigorous or evidence.bound < 0 or not (self._fixed.misses() or self.refutation)
@@ -143,7 +163,7 @@ class Decide(AboutRequirements):
     def status(self) -> str:
         if self.counterexample or self.refutation:
             return "refuted"
-        return "verified" if self.best and self._verifies(self.best) else "inconclusive"
+        return "verified" if any(map(self.is_met_by, self.evidence)) else "inconclusive"
 
     # Points
 
@@ -164,59 +184,59 @@ class Decide(AboutRequirements):
             self._has_searched_widely = not deadline.passed()
         self._seek_refutation(deadline)
 
-    def focus(self, deadline: Deadline) -> Array | None:
-        if not self._with_parameters:
-            self._last_search = self._fixed
-        return super().focus(deadline)
-
     # Certificates
 
     def is_tight(self, evidence: Evidence) -> bool:
-        return evidence.bound <= _CLEAR_MARGIN * _zero(evidence)
+        return evidence.relaxation.coupling.asks_for_room or evidence.bound <= _CLEAR_MARGIN * _zero(evidence)
 
-    def witnessed(self, deadline: Deadline) -> Certificate | None:
+    def witnessed(self, deadline: Deadline, certify: Callable[[Question], Certificate]) -> Certificate | None:
         if (miss := self.counterexample) is None:
-            return super().witnessed(deadline)
+            return super().witnessed(deadline, certify)
         from pmo2sdp.exact import witnesses
 
         return witnesses.counterexample(self.form, miss)
 
     def claim(self, evidence: Evidence, number: Rounding) -> Claim:
-        """The cap on the margin is no part of it."""
-        parameters = self.rounded_parameters(evidence, number)
-        return Claim("requirements", Fraction(0), len(self.form.requirements), parameters)
+        return Claim("requirements", Fraction(0), self.rounded_parameters(evidence, number))
 
     def is_nearly_all(self, bound: Fraction) -> bool:
         return True
 
-    def adopt(self, bound: Fraction, parameters: dict[str, Fraction]) -> None:
+    def adopt(self, proved: Evidence) -> None:
         """A certificate proves no margin. One that we have proved stays, if it is for the same parameters."""
-        if (best := self.best) is not None:
-            values = {name: float(value) for name, value in parameters.items()}
-            is_same = np.allclose(list(values.values()), list(best.parameters.values()), rtol=_SAME_PARAMETERS, atol=0)
-            margin = best.bound if is_same and _is_proof(best) else 0.0
-            self.evidence = [replace(best, bound=margin, region=None, parameters=values)]
+        best = self.best
+        if best and _is_proof(best) and best.parameters == proved.parameters:
+            self.evidence = [replace(best, certificate=proved.certificate)]
+        else:
+            self.evidence = [replace(proved, bound=0.0)]
 
     # The result
 
-    def reported_bound(self, evidence: Evidence) -> float:
+    def reported_bound(self, evidence: Evidence) -> float | None:
         """The margin in the user's own units."""
-        rewritten, relaxed = evidence.moments.rewritten, evidence.moments.goal.form
-        scales = [rewritten.scaling.get(name, (0, 1))[1] for name in self.form.variables]
-        margins = []
-        for number, requirement in enumerate(self.form.requirements):
-            margin = rewritten.users_margin(number, as_printed(evidence.bound))
-            if relaxed.is_homogeneous and self.form.is_homogeneous:
-                degree = max(self.form.degrees(requirement), default=0)
-                margins += [margin / scale**degree for scale in (min(scales), max(scales))]
-            else:  # a margin in powers of |x| is none at the origin
-                margins.append(min(margin, Fraction(0)) if relaxed.is_homogeneous else margin)
-        least = min(*margins, Fraction(1))
-        return (
-            evidence.bound + 0.0
-            if least == as_printed(evidence.bound)
-            else max(safe_float(least, -1), -1 / limits.TINY)
-        )
+        if evidence.relaxation.coupling.asks_for_room:
+            return 0.0 if evidence.rigorous else None
+        pieces = (identity.moments.rewritten for identity in evidence.relaxation.identities)
+        margins = [margin for piece in pieces for margin in self._users_margins(piece, as_printed(evidence.bound))]
+        if (least := min(*margins, Fraction(1))) == as_printed(evidence.bound):
+            return evidence.bound + 0.0
+        return max(safe_float(least, -1), -1 / limits.TINY)
+
+    def _users_margins(self, piece: Rewritten, margin: Fraction) -> list[Fraction]:
+        margins = [piece.users_margin(k, margin) for k in range(len(piece.numbers))]
+        if not piece.form.is_homogeneous:
+            return margins
+        if not piece.original.is_homogeneous:  # a margin in powers of |x| is none at the origin
+            return [min(one, Fraction(0)) for one in margins]
+        scales = [piece.scaling.get(name, (0, 1))[1] for name in piece.original.variables]
+        degree = max(piece.original.degrees(piece.original.requirements[0]), default=0)
+        return [margins[0] / scale**degree for scale in (min(scales), max(scales))]
+
+    @property
+    def refuted_requirements(self) -> set[int]:
+        if self.counterexample is None:
+            return super().refuted_requirements
+        return {miss.requirement for miss in self._fixed.misses() if miss.is_certain}
 
     def facts(self) -> dict[str, Any]:
         if miss := self.counterexample:
@@ -224,28 +244,49 @@ class Decide(AboutRequirements):
         if self.refutation:
             return self.refutation_facts()
         best = self.best
-        return {} if best is None else {"bound": self.reported_bound(best), "parameters": best.parameters}
+        return {} if best is None else {"bound": self.reported_bound(best), **self.parameter_facts(best)}
 
     def meaning(self, status: str, shown: Evidence | None) -> str:
         if status == "refuted" and not self.counterexample:
             return self.refutation_meaning
-        if status == "verified" and shown and shown.bound < 0:
-            within = safe_text(-self.reported_bound(shown), 1, 2)
-            return f"The requirements hold with no margin to spare, to within {within}, and a search found no miss."
+        if status == "inconclusive" and self.is_settled:
+            return BROKEN_REPEAT
+        if self.lacks_only_a_proof and shown:
+            reason = f": {self.progress.no_proof}" * bool(self.progress.no_proof)
+            return f"{self._how_near(shown)}, and we found no point that breaks them. But we have no proof{reason}."
         return {
             "verified": "The requirements hold at every feasible point.",
             "refuted": "The point is feasible, and a requirement is negative there along the eigenvector.",
             "inconclusive": "We found neither a proof of the requirements nor a point that breaks them.",
         }[status]
 
+    def _how_near(self, evidence: Evidence) -> str:
+        assert evidence.check is not None
+        whose = f"The requirements{self.as_cleared}"
+        if (margin := self.reported_bound(evidence)) is not None and -TRUSTED < margin < 0:
+            return f"{whose} hold numerically, to within {safe_text(-margin, 1, 2)}"
+        residual = safe_text(float(abs(evidence.check.residual).max(initial=max(0, -evidence.bound))), 1, 2)
+        return f"{whose} hold numerically, as sums of squares to within {residual} in each scaled coefficient"
+
     def advice(self, status: str, shown: Evidence | None) -> str:
-        return f"Try {self.stronger_flags}." if status == "inconclusive" else ""
+        return f"Try {self.stronger_flags}." if not self.is_settled else ""
 
 
 def _zero(evidence: Evidence) -> float:
     """The margin that the solver cannot tell from none."""
-    rewritten = evidence.moments.rewritten
-    return NO_MARGIN * (1.0 if rewritten.is_normalised else rewritten.original.scale)
+    pieces = [identity.moments.rewritten for identity in evidence.relaxation.identities]
+    is_normalised = any(piece.is_normalised for piece in pieces)
+    return NO_MARGIN * (1.0 if is_normalised else evidence.relaxation.coupling.original.scale)
+
+
+def _absorbs_its_residual(part: Evidence) -> bool:
+    assert part.check is not None
+    charging = Charging(*part.relaxation.identities)
+    return bool(charging.everywhere(part.check, bounds_to_charge(charging.form), 0).max() <= 0)
+
+
+def _numbers(parts: Iterable[Evidence]) -> frozenset[int]:
+    return frozenset(number for part in parts for number in part.moments.rewritten.numbers)
 
 
 def _is_proof(evidence: Evidence) -> bool:

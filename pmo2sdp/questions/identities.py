@@ -5,17 +5,22 @@ from __future__ import annotations
 import random
 from typing import Any
 
+from pmo2sdp.algebra.dependence import rounded_repeats
 from pmo2sdp.algebra.polynomial import Polynomial, constant
 from pmo2sdp.frontend.rewrites.minimisation import solved_equalities
 from pmo2sdp.model.form import Form
+from pmo2sdp.model.lowering import statement_of
 
 
 def clashing_points(form: Form) -> list[dict[str, Any]] | None:
-    """Points at which they cannot all hold, if they contradict each other. Plain equalities that do are bad input."""
-    statement = form.statement
+    """Points at which they cannot all hold, if they contradict each other.
+
+    Plain equalities that do are bad input, unless it is only in their last digits.
+    """
+    statement, own = statement_of(form), form.without_repeats.parameter_equalities
     if (
-        not (statement and statement.has_identities)
-        or solved_equalities(form.without_repeats.parameter_equalities) is not None
+        not (statement.has_identities or rounded_repeats(own, trusts_integers=False))
+        or solved_equalities(own) is not None
     ):
         return None
     draw, points, equalities = random.Random(0), list[dict[str, Any]](), list[Polynomial]()

@@ -7,10 +7,10 @@ its parameters fail worst. Only `analysis/weights.py` turns a solution into a cl
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from functools import cache, partial
-from itertools import count, islice
+from itertools import count, islice, product
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,16 @@ from pmo2sdp.deadline import Deadline
 from pmo2sdp.frontend.rewrites.minimisation import as_minimisation
 from pmo2sdp.frontend.rewrites.objectives import with_linear_objective
 from pmo2sdp.local.counterexamples import Counterexamples
+from pmo2sdp.local.multipliers import implied_requirements
+from pmo2sdp.local.points import PointSet
+from pmo2sdp.local.polish import to_digits
 from pmo2sdp.local.samples import Block, Sample, Samples, evaluated, linear_parts
 from pmo2sdp.model.form import Form
 from pmo2sdp.questions.sampled import Solved, solve_sampled
+from pmo2sdp.rounding import as_printed
 
 _MOST_PARAMETERS = 400  # the LMI is dense
+_QUICKLY_PROVED = 40  # parameters; with more, a limit that settles nothing waits until there is time to spare
 _MOST_ENTRIES = 1e6  # of all blocks; beyond, only those in use are kept
 _WORKING_ENTRIES = (3000, 10)  # of the blocks of one LMI, and more for each parameter
 _LEAST_WORKING = 4  # blocks
@@ -35,6 +40,7 @@ _MOST_ROUNDS = 20  # in one call
 _FIRST_POINTS = (12, 2)  # of each domain, and more for each parameter
 _STARTS = (3, 16)  # of a search, at least and at most; one for each parameter in between
 _APART = 0.05  # of the sizes: nearer starts would end in the same point
+_INWARDS, _INWARD_TRIES, _SHORT_DIGITS = (1e-2, 1e-3, 1e-5), 10, 7  # steps, in shares of each coordinate
 _BELOW_ZERO = 1e-9  # a margin of the scaled blocks that is worth a proof
 _STALLED = 1e-7  # of the value: two rounds that gain less are the last
 
@@ -46,18 +52,27 @@ class Limit:
         self.refuting: list[Block] = []
         self._count = len(form.requirements)
         plain = as_minimisation(form).form
-        self._form = linear = with_linear_objective(plain, exact=True) or plain
+        self._form = linear = (
+            len(plain.parameters) <= _MOST_PARAMETERS and with_linear_objective(plain, True)
+        ) or plain
         self._has_cost = linear.objective is not None and linear.objective.degree <= 1
         self._is_too_large = len(linear.parameters) > _MOST_PARAMETERS
         parts = () if self._is_too_large else linear.parts
         self._samples = [Samples(linear, part, self._count) for part in parts]
         self._own = len(plain.parameters)
         self._recent: list[Callable[[Block], float]] = []  # the room that each set of parameters leaves a block
-        self._examined: dict[str, float] | None = None
-        self._has_begun = self._is_exhausted = False
+        self._unproved: Solved | None = None  # the best; a change of the working set can lower the value
+        self._examined: dict[str, Fraction] | None = None
+        self._has_begun = self._is_exhausted = self._has_tried_multipliers = False
 
     def seek_refutation(self, deadline: Deadline, patience: Deadline) -> None:
         """No round starts after `patience`."""
+        if not self._has_tried_multipliers and not self._is_too_large:
+            self._has_tried_multipliers = True
+            for blocks in self._blocks_beyond_multipliers(patience):
+                solved = solve_sampled(blocks, None, deadline)
+                if not isinstance(solved, str) and self._refutes(solved, deadline):
+                    return
         for _ in self._rounds(patience):
             solved = solve_sampled(self._working_set(), None, deadline)
             if isinstance(solved, str) or self._refutes(solved, deadline):
@@ -66,7 +81,7 @@ class Limit:
                 self._is_exhausted = not patience.passed()
                 return
 
-    def seek_value(self, best: dict[str, float], wanted: float, deadline: Deadline, patience: Deadline) -> None:
+    def seek_value(self, best: dict[str, Fraction], wanted: float, deadline: Deadline, patience: Deadline) -> None:
         """It ends at a value of `wanted`. The `best` parameters touch the requirements where those bind."""
         if not self._has_cost or self._is_too_large:
             return
@@ -76,8 +91,10 @@ class Limit:
         if best != self._examined:
             self._begin(patience)
             self._examined, self._is_exhausted = best, False
-            self._add_worst(np.array([best.get(name, 0) for name in self._form.parameters]), patience, is_best=True)
-        unproved: Solved | None = None  # the best; a change of the working set can lower the value
+            self._add_worst(
+                np.array([best.get(name, 0) for name in self._form.parameters], float), patience, is_best=True
+            )
+        unproved = self._unproved
         for _ in self._rounds(patience):
             solved = solve_sampled(self._working_set() + self._steering_blocks(), np.array(cost, float), deadline)
             if solved == "infeasible":
@@ -88,7 +105,7 @@ class Limit:
             values.append(max(solved.value, values[-1]))
             unproved = solved if unproved is None or solved.value > unproved.value else unproved
             if solved.value + offset >= wanted:
-                unproved = None
+                unproved = self._unproved = None
                 self._prove(solved, cost, offset)
                 if self.value is not None and self.value >= wanted:
                     return
@@ -96,8 +113,18 @@ class Limit:
             if has_stalled or not self._add_worst(solved.parameters, patience):
                 self._is_exhausted = not patience.passed()
                 break
-        if unproved and not deadline.passed():
+        self._unproved = unproved
+        if unproved and not deadline.passed() and (self._own <= _QUICKLY_PROVED or not patience.passed()):
+            self._unproved = None
             self._prove(unproved, cost, offset)
+
+    def add_points(self, points: Iterable[dict[str, float]], patience: Deadline) -> None:
+        """Each goes to the domains that have its variables."""
+        for point, samples in product(points, self._samples):
+            if samples.varies and point.keys() <= set(samples.variables) and not patience.passed():
+                self._is_exhausted &= not samples.add_with_neighbours(
+                    np.array([point.get(name, 0.0) for name in samples.variables])
+                )
 
     def _prove(self, solved: Solved, cost: list[Rational], offset: Rational) -> None:
         proof = solved.proof(cost) if any(cost) else Proof(Fraction(0), [])
@@ -143,16 +170,33 @@ class Limit:
             self._add_random(patience.share(1 / 2))
             for samples in self._samples:
                 samples.add_axes()
+                samples.add_origin()
 
     def _add_random(self, deadline: Deadline) -> None:
         for samples in self._samples:
             samples.add_random(_FIRST_POINTS[0] + _FIRST_POINTS[1] * self._own, deadline.share(1 / len(self._samples)))
 
+    def _blocks_beyond_multipliers(self, patience: Deadline) -> Iterator[list[Block]]:
+        """For each point where a requirement fails whatever its multipliers are."""
+        for implied in implied_requirements(self._form):
+            search = Counterexamples(implied, [0], {})
+            for points in search.point_sets * _STARTS[1]:
+                if not (search.misses() or patience.passed()):
+                    points.refine_at_random(patience)
+            if not search.misses():
+                search.search_all_scales(patience)
+            for miss in search.misses()[:1]:
+                for x in _inwards(search.point_sets[0], miss.point.x):
+                    known, named = set(self._blocks), dict(zip(implied.variables, x.tolist(), strict=True))
+                    for samples in self._samples:
+                        samples.add_near(np.array([named.get(name, 0.0) for name in samples.variables]), precision=0)
+                    yield [block for block in self._blocks if block not in known]
+
     def _add_worst(self, parameters: Array, patience: Deadline, is_best: bool = False) -> bool:
         """Whether a new point breaks them. For the best parameters, any local minimum is worth having."""
-        values = dict(zip(self._form.parameters, parameters.tolist(), strict=True))
         if not np.isfinite(parameters).all() or not any(samples.varies for samples in self._samples):
             return False
+        values = dict(zip(self._form.parameters, map(as_printed, parameters.tolist()), strict=True))
         search, has_grown = Counterexamples(self._form, range(self._count), values), False
         room: Callable[[Block], float] = cache(partial(_room, point=np.append(1, parameters)))
         self._recent = [room, *self._recent][:_REMEMBERED]
@@ -177,7 +221,9 @@ class Limit:
         # Few points explain more, and a ray is only for where points will not do.
         ranked = [solved.blocks[k].block for k in np.argsort([-np.trace(weight) for weight in solved.weights])]
         finite = [block for block in ranked if not block.sample.ray]
-        choices = [pool[:size] for pool in (finite, ranked) for size in _growing(len(pool))]
+        alone = [block for block in finite if block.requirement == ranked[0].requirement]  # one culprit, if it will do
+        pools = (finite, ranked) if len(alone) == len(finite) else (alone, finite, ranked)
+        choices = [pool[:size] for pool in pools for size in _growing(len(pool))]
         for fewer in (solve_sampled(choice, None, deadline) for choice in choices):
             if not isinstance(fewer, str) and (shorter := self._contradiction(fewer)):
                 solved, proof = fewer, shorter
@@ -189,6 +235,15 @@ class Limit:
     def _contradiction(self, solved: Solved) -> Proof | None:
         proof = solved.proof([0] * len(solved.near)) if solved.value < -_BELOW_ZERO else None
         return proof if proof and proof.limit > 0 else None
+
+
+def _inwards(points: PointSet, x: Array) -> Iterator[Array]:
+    """The lowest point lies where a multiplier's factor is 0 but for rounding. A little inside, its sign is clear."""
+    random = np.random.default_rng(0)
+    moves = (step * random.normal(size=len(x)) for step in _INWARDS for _ in range(_INWARD_TRIES))
+    near = (points.check(to_digits(x * (1 + move), _SHORT_DIGITS)) for move in moves)
+    yield from islice((point.x for point in near if point and point.value < 0), _STARTS[0])
+    yield x
 
 
 def _room(block: Block, point: Array) -> float:

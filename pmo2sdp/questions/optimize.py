@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pmo2sdp.algebra.monomials import values_at
 from pmo2sdp.analysis.charging import Charging
-from pmo2sdp.analysis.evidence import Evidence, Region, power_moments
+from pmo2sdp.analysis.evidence import Evidence, Scope, power_moments
 from pmo2sdp.analysis.exact_rounding import Certificate, Claim, Rounding, to_fifteen_digits
 from pmo2sdp.analysis.tree import Tree
 from pmo2sdp.arrays import Array
+from pmo2sdp.compiled import Compiled, Identity
 from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.deadline import Deadline
+from pmo2sdp.errors import TooLarge
 from pmo2sdp.frontend.rewrites.conditioning import condition
 from pmo2sdp.frontend.rewrites.minimisation import as_minimisation
 from pmo2sdp.local.following import follow_descent
@@ -30,6 +34,8 @@ from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.frame import Frame
 from pmo2sdp.model.linearity import is_convex
 from pmo2sdp.model.result import SHOWN_DIGITS
+from pmo2sdp.model.split import Split
+from pmo2sdp.model.way_back import Region
 from pmo2sdp.questions.bounds import judge_bound, judge_ray, looks_like_ray
 from pmo2sdp.questions.question import (
     DIVERGED,
@@ -41,6 +47,7 @@ from pmo2sdp.questions.question import (
     Effort,
     Question,
     Resolver,
+    frames_to_try,
 )
 from pmo2sdp.rounding import safe_float, safe_text
 
@@ -68,8 +75,8 @@ class Optimize(Question):
 
     # Evidence
 
-    def judge(self, charging: Charging, solution: ConicSolution, margin: float = 0.0) -> Evidence:
-        unproved = Evidence(charging.moments, charging.program, solution)
+    def judge(self, relaxation: Compiled, solution: ConicSolution, margin: float = 0.0) -> Evidence:
+        charging, unproved = Charging(*relaxation.identities), Evidence.unjudged(relaxation, solution)
         if solution.status in ("failed", "unbounded"):
             return replace(unproved, outcome="failed" if solution.status == "failed" else "no_bound")
         if solution.status == "infeasible":
@@ -81,7 +88,7 @@ class Optimize(Question):
         return evidence
 
     def needs_accuracy(self, relaxed: Form) -> bool:
-        return not relaxed.float_bounds.complete
+        return relaxed.has_hole or not relaxed.float_bounds.complete
 
     def suffices(self, evidence: Evidence, effort: Effort) -> bool:
         self.keep(evidence)
@@ -103,7 +110,8 @@ class Optimize(Question):
         if solver and evidence.outcome == "bound" and not evidence.rigorous and self.stands(evidence):
             evidence = self._proved_everywhere(evidence, solver, effort)
             self.keep(evidence)
-        if solver and evidence is self.best and self.is_settled and not self.rigorous:
+        would_settle = self._is_set_aside(evidence) and self.stands(evidence) and self._meets(evidence)
+        if solver and (would_settle or (evidence is self.best and self.is_settled)) and not self.is_proved:
             evidence = self.proved_cheaply(evidence, effort) or evidence
             self.keep(evidence)
         # An unbounded relaxation can hide an empty set; without the objective it shows.
@@ -129,6 +137,21 @@ class Optimize(Question):
         """A bound within a region comes first only where it settles what no proved bound does."""
         settles = evidence.outcome == "infeasible" or self._meets(evidence)
         return settles, evidence.rigorous, evidence.outcome == "infeasible", evidence.bound
+
+    @property
+    def claims(self) -> list[Evidence]:
+        """A bound that is only numerical is none. Nor is one in a region beside a pole, where anything can happen."""
+        return [one for one in super().claims if not self._is_set_aside(one)]
+
+    def _is_set_aside(self, evidence: Evidence) -> bool:
+        return (
+            evidence.is_claim and not evidence.rigorous and (self._may_have_pole or evidence.scope is Scope.NUMERICAL)
+        )
+
+    @cached_property
+    def _may_have_pole(self) -> bool:
+        spans = (self.form.float_bounds.box[name] for name in self.form.denominators)
+        return any(high - low == math.inf for low, high in spans)
 
     def stands(self, evidence: Evidence) -> bool:
         return self._stands(evidence.outcome, evidence.bound)
@@ -178,7 +201,11 @@ class Optimize(Question):
         if self._asks_for_a_point:
             return "infeasible" if self.best and self.best.outcome == "infeasible" else "inconclusive"
         if (best := self.best) is None:
-            return "no_bound" if any(one.outcome == "no_bound" for one in self.evidence) else "failed"
+            return (
+                "no_bound"
+                if any(one.outcome == "no_bound" or (one.region and self._is_set_aside(one)) for one in self.evidence)
+                else "failed"
+            )
         return "optimal" if best.outcome == "bound" and self._meets(best) else best.outcome
 
     @property
@@ -267,31 +294,33 @@ class Optimize(Question):
         best = self.points.best_point
         return best if best is not None and abs(best.value) < DIVERGED else None
 
-    def reconditioned(self, deadline: Deadline) -> Iterator[Rewritten]:
-        yield from super().reconditioned(deadline)
-        if self.form.denominators:
-            yield self.conditioned(keeps_reciprocals=False)
+    def conditioned(self) -> Split:
+        return Split.of_minimisation(self._conditioned())
 
-    def conditioned(self, frame: Frame | None = None, keeps_reciprocals: bool = True) -> Rewritten:
+    def reconditioned(self, deadline: Deadline) -> Iterator[Split]:
+        for frame in frames_to_try(self.form.minimisation, lambda: self.best_point):
+            with suppress(TooLarge):
+                yield Split.of_minimisation(self._conditioned(frame))
+        if self.form.denominators:
+            yield Split.of_minimisation(self._conditioned(keeps_reciprocals=False))
+
+    def _conditioned(self, frame: Frame | None = None, keeps_reciprocals: bool = True) -> Rewritten:
         form, best = self.form, self._usable_point()
-        kept = {"keeps_linear": self._is_lmi, "keeps_reciprocals": keeps_reciprocals}
+        kept: dict[str, Any] = {"keeps_linear": self._is_lmi, "keeps_reciprocals": keeps_reciprocals}
         if best is None or (frame is None and self.points.smooth.has_run_off(best.x)):
             return condition(as_minimisation(form), None, None, frame, **kept)
         hint = dict(zip(form.minimisation.variables, [*best.x.tolist(), best.value], strict=False))
         cutoff = Fraction(f"{best.value + _CUTOFF_ABOVE * max(form.scale, abs(best.value)):.3g}")
-        return condition(as_minimisation(form), hint, cutoff, frame, **kept)
-
-    def focus(self, deadline: Deadline) -> Array | None:
-        return self.best_point
+        return condition(as_minimisation(form), hint, cutoff, frame, may_shear=not self._is_lmi, **kept)
 
     @property
     def best_point(self) -> Array | None:
         best = self._usable_point()
         return extended(self.form.minimisation, best) if best else None
 
-    def warm_start(self, charging: Charging) -> Array | None:
+    def warm_start(self, relaxation: Compiled) -> Array | None:
         """The moments of the best point, where the relaxation has no variables but the user's."""
-        moments, point = charging.moments, self.points.best_point
+        moments, point = relaxation.identities[0].moments, self.points.best_point
         if point is None or not all(moments.rewritten.is_users) or moments.goal.multiplier_power:
             return None
         monomial, row, column = moments.labels
@@ -306,11 +335,10 @@ class Optimize(Question):
     def learn_tree(self, tree: Tree) -> None:
         weakest, moments = tree.weakest, tree.weakest.moments
         rewritten = replace(moments.rewritten, original=self.form)
-        shown = replace(
-            weakest, moments=replace(moments, rewritten=rewritten, summary=moments.summary | {"boxes": tree.boxes})
-        )
+        moments = replace(moments, rewritten=rewritten, summary=moments.summary | {"boxes": tree.boxes})
+        shown = replace(weakest, relaxation=Compiled.alone(Identity(moments, weakest.program)))
         outcome, bound = ("bound", tree.bound) if tree.bound < math.inf else ("infeasible", -math.inf)
-        self.keep(replace(shown, outcome=outcome, bound=bound, charge=0.0, tree=replace(tree, weakest=shown)))
+        self.keep(shown.proving(None, outcome=outcome, bound=bound, charge=0.0, tree=replace(tree, weakest=shown)))
 
     def search_in(self, case: Evidence, deadline: Deadline) -> None:
         rewritten = case.moments.rewritten
@@ -330,9 +358,9 @@ class Optimize(Question):
     # Certificates
 
     def is_tight(self, evidence: Evidence) -> bool:
-        return not evidence.moments.goal.multiplier.constant
+        return evidence.moments.goal.is_silent_at_origin
 
-    def witnessed(self, deadline: Deadline) -> Certificate | None:
+    def witnessed(self, deadline: Deadline, certify: Callable[[Question], Certificate]) -> Certificate | None:
         from pmo2sdp.exact import witnesses
 
         if self._asks_for_a_point and (point := self.points.best_point):
@@ -343,22 +371,22 @@ class Optimize(Question):
         assert evidence.check is not None
         goal, rewritten, value = evidence.moments.goal, evidence.moments.rewritten, evidence.check.value
         if evidence.outcome == "infeasible":
-            return Claim("infeasible", Fraction(1), targets=1, unit=value)
-        lower = number(value if goal.multiplier.constant else min(0, value))
+            return Claim("infeasible", Fraction(1), unit=value)
+        lower = number(min(0, value) if goal.is_silent_at_origin else value)
         lower = lower if rewritten.cutoff is None else min(lower, Fraction(rewritten.cutoff))
         cutoff = None
         if goal.form.has_scalar_objective and not goal.form.float_bounds.complete:
             cutoff = to_fifteen_digits(float(lower) + max(1.0, abs(float(lower))) / _CUTOFF_STEPS)
-        return Claim("bound", self.form.sign * lower, targets=1, cutoff=cutoff)
+        return Claim("bound", self.form.sign * lower, cutoff=cutoff)
 
     def is_nearly_all(self, bound: Fraction) -> bool:
         best = self.best
         return best is None or self.form.sign * bound >= best.bound - self.points.slack(best.bound) / 2
 
-    def adopt(self, bound: Fraction, parameters: dict[str, Fraction]) -> None:
-        if (best := self.best) is None:
+    def adopt(self, proved: Evidence) -> None:
+        if (best := self.best) is None or proved.certificate is None:
             return
-        proved = replace(best, region=None)
+        bound, proved = Fraction(proved.certificate["bound"]), best.proving(None)
         if best.outcome == "bound":
             proved = replace(proved, bound=safe_float(self.form.sign * bound, -1))
             is_close = best.bound - proved.bound <= self.tol * max(
@@ -406,6 +434,8 @@ class Optimize(Question):
                 if status == "optimal"
                 else "We found no feasible point, nor a proof that there is none."
             )
+        if status == "no_bound" and any(one.region and self._is_set_aside(one) for one in self.evidence):
+            return "We found a bound only away from the zeros of a denominator, which says nothing on the problem."
         return {
             "optimal": "A feasible point meets the bound, so it is a global optimum.",
             "bound": "The bound holds, but no feasible point that we found meets it.",

@@ -17,6 +17,7 @@ class Progress:
     warnings: list[str] = field(default_factory=list)
     summary: dict[str, Any] | None = None  # of the last relaxation, even if it was never solved
     ending: str = ""  # why the work stopped short, if it did
+    no_proof: str = ""  # why what holds numerically got no exact proof
     seconds_needed: float = math.inf  # by the quickest relaxation that was left out for its time
     bytes_needed: float | None = None  # by the smallest that was left out for its memory; infinite if not known
 

@@ -5,37 +5,35 @@ from __future__ import annotations
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.analysis.exact_rounding import Certificate, Claim, Rounding
 from pmo2sdp.analysis.minimisers import Extraction
+from pmo2sdp.analysis.room import room_direction
 from pmo2sdp.analysis.sum_of_squares import Details
 from pmo2sdp.analysis.tree import Tree
 from pmo2sdp.arrays import Array, offsets, triangle_pairs
+from pmo2sdp.compiled import Compiled
 from pmo2sdp.conic.presolve import live_rows
 from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import NoProof, TooLarge
-from pmo2sdp.frontend.relaxation import Compiled
+from pmo2sdp.frontend.rewrites.minimisation import as_minimisation
 from pmo2sdp.local.points import FEW_VARIABLES
-from pmo2sdp.model.form import Form, Rewritten
+from pmo2sdp.model.form import Form
 from pmo2sdp.model.frame import Frame, can_shift, frame_at, natural_frames
 from pmo2sdp.model.options import DEFAULT_TOLERANCE
 from pmo2sdp.model.result import Result
+from pmo2sdp.model.split import Split
 from pmo2sdp.model.way_back import restated
 from pmo2sdp.questions.progress import Progress
-from pmo2sdp.rounding import safe_float
-
-if TYPE_CHECKING:
-    from pmo2sdp.exact.identity import Proved
 
 TRUSTED = 1e-3  # without a box, a solution less accurate than this is not worth a region
 WIDE_SEARCH_SECONDS = 3.0  # for one search at all scales; a small problem needs a tenth of it
@@ -46,15 +44,13 @@ _NEGLIGIBLE = 0.05  # of the tolerance: what a wider region or a proof for all p
 _MOST_ROOM = 1e-4  # of the target's coefficients
 _LESS_ROOM = 1e-2  # the second try, for a target that has little to spare at infinity
 _SEARCH_SECONDS = (0.05, 0.02)  # beyond the time of all other work, and at least
-_EXACT_SECONDS, _EXACT_SHARE = 3.0, 0.5  # for proofs that nobody asked for: beyond all other work, and of the time left
+_EXACT_SECONDS, _EXACT_SHARE = 3.0, 0.5  # the share is of the time left
 _MOST_CHEAP_MOMENTS = 2500
 _HIDDEN_IN_STEPS = ("cliques", "blocks", "orders", "basis_sizes")
 
 
 class Resolver(Protocol):
     """More solves of the relaxation that has just been solved."""
-
-    charging: Charging
 
     def tightened(self, margin: float = 0.0, room: float = 0.0) -> Evidence:
         """With a margin on the requirements, and room on the diagonal of every moment block's Gram matrix."""
@@ -72,7 +68,6 @@ class Effort:
 
 
 class Question(ABC):
-    most_idle_steps = math.inf  # without gain, after which stronger relaxations are given up
     may_branch = False  # whether the answer on a box follows from those on its halves
     may_scalarize = False  # whether that move is worth a try
     may_drift = False  # whether a search guards against solutions that lean on rows which presolve would drop
@@ -89,24 +84,29 @@ class Question(ABC):
     # Evidence
 
     @abstractmethod
-    def judge(self, charging: Charging, solution: ConicSolution, margin: float = 0.0) -> Evidence:
+    def judge(self, relaxation: Compiled, solution: ConicSolution, margin: float = 0.0) -> Evidence:
         """What a solution proves. `margin` says that it is for requirements tightened by that much."""
 
-    def judge_external(self, charging: Charging, solution: ConicSolution) -> Evidence:
+    def judge_external(self, relaxation: Compiled, solution: ConicSolution) -> Evidence:
         """An external solver keeps the rows that presolve would drop, and can drift along them to a number unproved."""
-        alive, is_unbounded = live_rows(charging.program)
+        alive, is_unbounded = live_rows(relaxation.program)
         if solution.status != "infeasible" and is_unbounded:
             solution = replace(solution, status="unbounded")
-        evidence = self.judge(charging, solution)
+        evidence = self.judge(relaxation, solution)
         if evidence.outcome != "bound" or evidence.rigorous or evidence.parameters or alive.all():
             return evidence
-        left, right = triangle_pairs(offsets(charging.program.sizes))
-        without_drift = self.judge(charging, replace(solution, dual=solution.dual * (alive[left] & alive[right])))
+        left, right = triangle_pairs(offsets(relaxation.program.sizes))
+        without_drift = self.judge(relaxation, replace(solution, dual=solution.dual * (alive[left] & alive[right])))
         return evidence if without_drift.outcome == "bound" and not without_drift.rigorous else without_drift
 
     def needs_accuracy(self, relaxed: Form) -> bool:
         """Whether a rough solution of that problem's relaxations is of no use."""
         return True
+
+    @property
+    def most_idle_steps(self) -> float:
+        """Without gain, after which stronger relaxations are given up."""
+        return math.inf
 
     def merit(self, evidence: Evidence) -> float:
         """Which of two bounds from one relaxation is nearer to its value."""
@@ -162,7 +162,11 @@ class Question(ABC):
 
     @property
     def rigorous(self) -> bool:
-        return self.status in ("unbounded", "refuted") or bool(self.best and self.best.rigorous)
+        return self.status in ("unbounded", "refuted") or bool(self.best and self.is_rigorous(self.best))
+
+    def is_rigorous(self, evidence: Evidence) -> bool:
+        """For the problem exactly as it was stated."""
+        return evidence.rigorous
 
     @property
     def is_contradictory(self) -> bool:
@@ -178,7 +182,7 @@ class Question(ABC):
 
     def with_room(self, evidence: Evidence, solver: Resolver, cost: float) -> Iterator[Evidence]:
         """Solutions whose Gram matrices can take the residual, at about that cost to the bound."""
-        squares = solver.charging.room_direction @ abs(np.nan_to_num(evidence.solution.primal))
+        squares = room_direction(evidence.relaxation) @ abs(np.nan_to_num(evidence.solution.primal))
         most = _MOST_ROOM * (float(abs(evidence.program.objective).max()) or 1.0)
         room = min(cost / squares, most) if squares else most
         yield (first := solver.tightened(room=room))
@@ -222,27 +226,31 @@ class Question(ABC):
 
     # The problem to relax
 
-    @abstractmethod
-    def conditioned(self, frame: Frame | None = None) -> Rewritten: ...
+    def unconditioned(self) -> Split:
+        return Split.of_minimisation(as_minimisation(self.form))
 
     @abstractmethod
-    def focus(self, deadline: Deadline) -> Array | None:
-        """The point that decides the answer, as far as we know."""
+    def conditioned(self) -> Split: ...
 
-    def reconditioned(self, deadline: Deadline) -> Iterator[Rewritten]:
+    @abstractmethod
+    def reconditioned(self, deadline: Deadline) -> Iterator[Split]:
         """The problem in other origins and units, to try the relaxations in."""
-        form, frames = self.form.minimisation, []
-        with suppress(TooLarge):
-            frames = natural_frames(form)
-            if can_shift(form) and not form.is_homogeneous and (centre := self.focus(deadline)) is not None:
-                frames.insert(0, frame_at(form, centre))
-        for frame in frames:
-            with suppress(TooLarge):
-                yield self.conditioned(frame)
 
-    def warm_start(self, charging: Charging) -> Array | None:
+    def reformulated(self) -> Iterator[Split]:
+        """The problem in other words, which are worth a try even where the solver has no trouble."""
+        return iter(())
+
+    def warm_start(self, relaxation: Compiled) -> Array | None:
         """A guess at the moments."""
         return None
+
+    def side_questions(self) -> Iterator[Question]:
+        """Smaller questions whose answers may settle this one. Each is answered before the next is asked for."""
+        return iter(())
+
+    def last_questions(self) -> Iterator[Question]:
+        """Likewise, but they only add to the report, and wait until all other work is done."""
+        return iter(())
 
     # Branching, for a question that may branch
 
@@ -272,17 +280,28 @@ class Question(ABC):
         """Points at which its claim may hold with nothing to spare."""
         return []
 
-    def proved_on_a_face(self, evidence: Evidence, deadline: Deadline, other: Compiled | None = None) -> Proved:
+    @property
+    def lacks_only_a_proof(self) -> bool:
+        """Whether it would be settled if what holds numerically were proved."""
+        return False
+
+    def proved_on_a_face(self, evidence: Evidence, deadline: Deadline, other: Compiled | None = None) -> Evidence:
         """In its own relaxation, or in that other one. Raises NoProof."""
         from pmo2sdp.exact.identity import prove
 
-        relaxation = other or Compiled(evidence.moments, evidence.program)
-        return prove(relaxation, evidence, self.is_tight(evidence), self.zeros(evidence, deadline), deadline)
+        return prove(
+            other or evidence.relaxation, evidence, self.is_tight(evidence), self.zeros(evidence, deadline), deadline
+        )
+
+    @property
+    def exact_seconds(self) -> float:
+        """For exact proofs that nobody asked for, beyond as long as all other work has taken."""
+        return _EXACT_SECONDS
 
     def proved_cheaply(self, evidence: Evidence, effort: Effort) -> Evidence | None:
         """With an exact proof for all points, where that takes about as long as the rest of the work."""
         began, others = time.perf_counter(), sum(self.progress.seconds.values()) - self._exact_seconds
-        seconds = _EXACT_SECONDS + others - self._exact_seconds
+        seconds = self.exact_seconds + others - self._exact_seconds
         if evidence.program.variables > _MOST_CHEAP_MOMENTS or seconds <= 0:
             return None
         deadline = effort.deadline.share(_EXACT_SHARE).within(seconds)
@@ -293,15 +312,11 @@ class Question(ABC):
             return None
         finally:
             self._exact_seconds += time.perf_counter() - began
-        if deadline.passed() and proved.value < evidence.bound - self.tol * evidence.size:
-            return None  # it was cut short at a point far inside
-        values = {name: float(Fraction(text)) for name, text in proved.certificate["parameters"].items()}
-        bound = evidence.bound if evidence.outcome == "infeasible" else safe_float(proved.value, -1)
-        cleared: dict[str, Any] = {"region": None, "miss": 0.0, "charge": 0.0}
-        return replace(evidence, bound=bound, parameters=values, certificate=proved.certificate, **cleared)
+        was_cut_short = deadline.passed() and proved.bound < evidence.bound - self.tol * evidence.size
+        return None if was_cut_short else proved
 
-    def witnessed(self, deadline: Deadline) -> Certificate | None:
-        """For a status that points or curves show, and else None. Raises NoProof."""
+    def witnessed(self, deadline: Deadline, certify: Callable[[Question], Certificate]) -> Certificate | None:
+        """For a status that points or curves show, and else None. `certify` is for side questions. Raises NoProof."""
         return None
 
     @abstractmethod
@@ -313,8 +328,8 @@ class Question(ABC):
         """Whether a certificate with that bound leaves no reason to look for a stronger one."""
 
     @abstractmethod
-    def adopt(self, bound: Fraction, parameters: dict[str, Fraction]) -> None:
-        """Make the answer claim no more than the certificate with that bound proves, and say that it is proved."""
+    def adopt(self, proved: Evidence) -> None:
+        """Make the answer claim no more than the certificate of that evidence proves, and say that it is proved."""
 
     def proved_claim(self, bound: Fraction) -> str:
         return "this"
@@ -322,7 +337,7 @@ class Question(ABC):
     # The result
 
     @abstractmethod
-    def reported_bound(self, evidence: Evidence) -> float: ...
+    def reported_bound(self, evidence: Evidence) -> float | None: ...
 
     @abstractmethod
     def facts(self) -> dict[str, Any]:
@@ -336,10 +351,11 @@ class Question(ABC):
 
     @property
     def stronger_flags(self) -> str:
-        return "a higher --order or less --sparsity" if self.form.is_constrained else "a higher --multiplier"
+        is_constrained = any(part.feasible_set.is_constrained for part in self.form.parts)
+        return "a higher --order or less --sparsity" if is_constrained else "a higher --multiplier"
 
     def record_step(self, evidence: Evidence, seconds: float) -> None:
-        summary = evidence.moments.summary
+        summary = evidence.relaxation.summary
         if not self.stands(evidence):
             evidence = replace(evidence, outcome="failed")
         self.progress.steps.append(
@@ -348,7 +364,7 @@ class Question(ABC):
                 "solver": evidence.solution.solver,
                 "outcome": evidence.outcome,
                 "bound": self.reported_bound(evidence) if evidence.outcome == "bound" else None,
-                "rigorous": evidence.rigorous,
+                "rigorous": self.is_rigorous(evidence),
                 "value": self.form.sign * self.value if self.has_value else None,
                 "seconds": seconds,
             }
@@ -365,6 +381,7 @@ class Question(ABC):
         sentences = (
             self.meaning(status, shown),
             region is not None and _IN_REGION.format("The margin is" if status == "inconclusive" else "That is"),
+            self.blame(shown),
             progress.ending or self.advice(status, shown),
         )
         steps = [step if self.step_stands(step) else step | withdrawn for step in progress.steps]
@@ -372,16 +389,34 @@ class Question(ABC):
             status=status,
             sense=self.form.sense,
             rigorous=self.rigorous,
-            relaxation=shown.moments.summary if shown else progress.summary,
+            relaxation=shown.relaxation.summary if shown else progress.summary,
             solver=_solver_facts(shown) if shown else None,
             seconds=dict(progress.seconds),
             warnings=list(progress.warnings),
             message=" ".join(sentence for sentence in sentences if sentence),
             _form=self.form,
             _solved=best,
-            _details=best and Details(best.tree.weakest if best.tree else best),
-            **restated({"region": region, "steps": steps, **self.facts()}, self.form),
+            **restated({"region": region, "steps": steps, **self.facts(), **self.details(shown)}, self.form),
         )
+
+    def blame(self, shown: Evidence | None) -> str:
+        """A sentence that names what is at fault."""
+        return ""
+
+    def details(self, shown: Evidence | None) -> dict[str, Any]:
+        """The fields of the result that describe the identities."""
+        best = self.best
+        return {"_details": best and Details(best.tree.weakest if best.tree else best)}
+
+
+def frames_to_try(form: Form, focus: Callable[[], Array | None]) -> list[Frame]:
+    """Round the point that decides the answer, as far as we know, and those that the coefficients suggest."""
+    frames = []
+    with suppress(TooLarge):
+        frames = natural_frames(form)
+        if can_shift(form) and not form.is_homogeneous and (centre := focus()) is not None:
+            frames.insert(0, frame_at(form, centre))
+    return frames
 
 
 _IN_REGION = "{} proved for the points in the region; beyond it, it rests on the solver's tolerance and on a search."

@@ -12,6 +12,7 @@ from pmo2sdp.errors import Error, TooLarge, excerpt, suggestion
 from pmo2sdp.files import line_caret, straighten_quotes
 from pmo2sdp.model.problem import Problem
 from pmo2sdp.model.saving import VERSION
+from pmo2sdp.model.values import has_names
 
 _LISTS_OF_NAMES = ("variables", "parameters", "binary", "complex")
 _KEYS = (*_LISTS_OF_NAMES, "minimize", "maximize", "eigenvalue", "subject_to", "require", "title", "version")
@@ -91,8 +92,11 @@ def read(table: dict[str, Any]) -> Problem:
 
 
 def _outside_tables(value: Any) -> list[Any]:
-    """What the tables at its top hold, and the rest."""
-    items = value if type(value) is list else [value]
+    """What its tables hold, and the rest. An entry of `require` may be a list with tables in it."""
+    entries = list(value.values()) if has_names(value) else value if type(value) is list else [value]
+    items = [
+        item for entry in entries for item in (entry if type(entry) is list and dict in map(type, entry) else [entry])
+    ]
     inside = [part for item in items if type(item) is dict for part in item.values()]
     return [[item for item in items if type(item) is not dict], *inside]
 

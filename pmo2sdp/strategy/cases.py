@@ -13,10 +13,11 @@ from pmo2sdp.algebra.polynomial import Polynomial, constant
 from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.backends.solvers.choice import least_interior_cost
 from pmo2sdp.backends.solvers.cost import Task
+from pmo2sdp.compiled import Compiled
 from pmo2sdp.deadline import Deadline
+from pmo2sdp.frontend.assembly import assemble
 from pmo2sdp.frontend.bases import block_structure
 from pmo2sdp.frontend.plan import plan
-from pmo2sdp.frontend.relaxation import Compiled
 from pmo2sdp.frontend.rewrites.conditioning import condition
 from pmo2sdp.frontend.rewrites.linear import with_multiples
 from pmo2sdp.frontend.rewrites.products import sides_of
@@ -100,7 +101,8 @@ def solve_case(
 ) -> Evidence:
     """It ends at a bound of `wanted`, or within `rough` of the relaxation's value."""
     question = question_of(structure.rewritten.original, settings.tol)
-    solver = RelaxationSolver(Compiled.of(plan(structure)), question, replace(settings, is_case=True), deadline)
+    relaxation = Compiled.alone(assemble(plan(structure)))
+    solver = RelaxationSolver(relaxation, question, replace(settings, is_case=True), deadline)
 
     def allowed(value: float) -> float:
         distance = abs(wanted - value) if wanted < math.inf else abs(value)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.frontend.bases import block_structure, least_order
+from pmo2sdp.frontend.bases import least_order
 from pmo2sdp.frontend.rewrites import restructure
 from pmo2sdp.frontend.rewrites.constraint_sparsity import pattern_cliques
+from pmo2sdp.frontend.rewrites.identities import connected_variables
 from pmo2sdp.frontend.rewrites.linear import with_multiples
-from pmo2sdp.frontend.rewrites.products import with_linear_products
+from pmo2sdp.frontend.rewrites.products import with_linear_products, with_sides_for_products
 from pmo2sdp.frontend.sparsity.correlative import variable_cliques
-from pmo2sdp.frontend.structure import BlockStructure
 from pmo2sdp.model.form import Rewritten
 from pmo2sdp.model.moment_map import Goal
 from pmo2sdp.model.options import Options
@@ -37,11 +37,15 @@ class Candidate:
     cliques: tuple[tuple[str, ...], ...] | None = None  # with `clique_orders`, for higher orders in some only
     clique_orders: tuple[int, ...] | None = None
     kept: frozenset[int] = frozenset()  # inequalities of a degree above the order, each with a clique of its own
+    orders: tuple[int, ...] = ()  # of each identity, where there are requirements
+    is_odd: bool = False  # with the sides of a box in place of their products, which saves a degree
 
     def is_within(self, other: Candidate) -> bool:
         """Whether the other's bound is at least as good, as far as theory or experience says."""
-        mine = (self.order, self.terms, self.grouping, self.multiplier, self.products)
-        theirs = (other.order, other.terms, other.grouping, other.multiplier, other.products)
+        mine, theirs = (
+            (one.order, one.terms, one.grouping, one.multiplier, one.products, not one.is_odd, *one.orders)
+            for one in (self, other)
+        )
         is_alike = (self.frame, self.scalarize) == (other.frame, other.scalarize) and other.clique_orders in (
             None,
             self.clique_orders,
@@ -54,10 +58,10 @@ Move = tuple[str, Candidate]  # its name, and where it leads
 
 
 class Hierarchy:
-    """The candidates for one conditioned problem."""
+    """The candidates for one identity."""
 
     def __init__(self, question: Question, base: Rewritten, chosen: Options) -> None:
-        self.needs_accuracy, self._may_scalarize = question.needs_accuracy(base.form), question.may_scalarize
+        self._may_scalarize = question.may_scalarize
         self.base, self.form, self.chosen = base, base.form, chosen
         self.least_order = least_order(self.form)
         # A relaxation of an LMI, or of requirements without variables, is that very problem.
@@ -75,6 +79,12 @@ class Hierarchy:
         return any(len(pattern_cliques(target)) > 1 for target in self.form.targets)
 
     @cached_property
+    def _rests_on_emptiness(self) -> bool:
+        """A requirement has constraints in other variables only if they may contradict each other."""
+        form = self.base.original
+        return bool(form.requirements) and len(set(connected_variables(form, form.requirements).values())) > 1
+
+    @cached_property
     def _scalarizing_can_help(self) -> bool:
         is_candidate = self.has_matrix and self.form.is_constrained and self._may_scalarize
         return is_candidate and len(variable_cliques(Goal(self.form), None)) > 1
@@ -83,6 +93,8 @@ class Hierarchy:
         """Inequalities of high degree may be left out: that is a relaxation too, and often a tight one."""
         if self._is_one_solve or self._has_linear_ratios:
             return [Candidate(self.least_order, SIGNS, CLIQUES)]
+        if self.form.has_hole:  # whose multiplier joins all terms
+            return [Candidate(self.least_order, SIGNS, WHOLE)]
         lowest = least_order(replace(self.form, inequalities=()))
         start = Candidate(self.least_order, BLOCK, CLIQUES, self.chosen.multiplier, scalarize=self.chosen.scalarize)
         found = [start]
@@ -108,21 +120,23 @@ class Hierarchy:
             found.append(("grouping", replace(last, grouping=last.grouping + 1)))
         if not last.products and self._with_products is not self.base:
             found.append(("products", replace(last, products=True)))
-        higher = replace(last, terms=min(last.terms, BLOCK))
+        higher = replace(last, terms=SIGNS if self.form.has_hole else min(last.terms, BLOCK))
         # Without constraints a higher order gains nothing, and only a multiplier can.
         if self.form.is_constrained and last.order < self.least_order + tuning.MORE_ORDERS:
             found += [
                 ("order", replace(higher, order=last.order + 1, products=kept)) for kept in {False, last.products}
             ]
-        if not self.form.float_bounds.complete and last.multiplier < self.chosen.multiplier + tuning.MOST_MULTIPLIER:
+        is_open = not (self.form.float_bounds.complete or self.form.has_hole)
+        if is_open and last.multiplier < self.chosen.multiplier + tuning.MOST_MULTIPLIER:
             found.append(("multiplier", replace(higher, multiplier=last.multiplier + 1)))
         # With a matrix objective, cliques need not converge at any order; scalarized they do.
         if last.grouping < WHOLE and last.terms == SIGNS and self._scalarizing_can_help:
             found.append(("scalarize", replace(last, scalarize=True)))
         return found
 
-    def structure(self, candidate: Candidate) -> BlockStructure:
-        kinds = {"correlative"} if candidate.grouping < WHOLE else set()
+    def rewritten(self, candidate: Candidate) -> tuple[Rewritten, Options]:
+        """The problem that the candidate relaxes, and how."""
+        kinds = {"correlative"} if candidate.grouping < WHOLE and not self._rests_on_emptiness else set()
         kinds |= {"objective"} if candidate.grouping < WHOLE and self._has_sparse_targets else set()
         kinds |= {"constraint"} if candidate.grouping == SPLIT else set()
         kinds |= {CHORDAL: {"term-chordal"}, SIGNS: set()}.get(candidate.terms, {"term-block"})
@@ -140,6 +154,8 @@ class Hierarchy:
             share_constraints=True,
         )
         rewritten = self._with_products if candidate.products else self.base
+        if candidate.is_odd:
+            rewritten = with_sides_for_products(rewritten)
         if candidate.order < self.least_order:
             form = rewritten.form
             inequalities = tuple(matrix for matrix in form.inequalities if matrix.degree <= 2 * candidate.order)
@@ -152,10 +168,16 @@ class Hierarchy:
             with_multiples(rewritten, candidate.order) if self._has_linear_ratios else rewritten, options
         )
         order = max(candidate.order + candidate.multiplier, least_order(rewritten.form, candidate.multiplier))
-        return block_structure(rewritten, replace(options, order=order))
+        if rewritten.form.has_hole:  # the highest power that the order has room for
+            options = replace(
+                options, multiplier=order - (rewritten.form.raised_degree(rewritten.form.targets[0]) + 1) // 2
+            )
+        return rewritten, replace(options, order=order)
 
 
-def _with_own_cliques(rewritten: Rewritten, matrices: list[PolyMatrix], order: int, options: Options) -> BlockStructure:
+def _with_own_cliques(
+    rewritten: Rewritten, matrices: list[PolyMatrix], order: int, options: Options
+) -> tuple[Rewritten, Options]:
     """The relaxation of that order, and beside it each of these inequalities at the order that it needs."""
     form = rewritten.form
     cliques = variable_cliques(Goal(form), options.merge, 2 * order - 1)
@@ -165,4 +187,4 @@ def _with_own_cliques(rewritten: Rewritten, matrices: list[PolyMatrix], order: i
         orders[names] = max(orders.get(names, 0), (matrix.degree + 1) // 2)
     rewritten = rewritten.then(replace(form, inequalities=(*form.inequalities, *matrices)))
     named = replace(options, order=max(orders.values()), cliques=tuple(orders), clique_orders=tuple(orders.values()))
-    return block_structure(rewritten, named)
+    return rewritten, named

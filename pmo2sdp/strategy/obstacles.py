@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from pmo2sdp.errors import excerpt
-from pmo2sdp.model.lowering import statement_of, users_name
+from pmo2sdp.model.lowering import statement_of
 from pmo2sdp.questions.question import Question
 
 _NAMED = 6  # variables in one message
@@ -30,7 +30,7 @@ def why_open(question: Question, passed_limit: float | None = None) -> str:
     if missing := [name + side for name, side in ends.items() if name not in denominators]:
         listed = ", ".join(missing[:_NAMED]) + f" and {len(missing) - _NAMED} more" * (len(missing) > _NAMED)
         sentences.append(f"We found no box for {listed}. Add the bounds that you know, even loose ones.")
-    elif question.form.is_constrained and not poles:
+    elif any(part.feasible_set.is_constrained for part in question.form.parts) and not poles:
         sentences.append("Narrower bounds on the variables, or constraints that yours imply, would also help.")
     if poles:
         sentences.append(f"The denominator {excerpt(poles[0])} may come near 0; bound it away from that if you can.")
@@ -44,7 +44,14 @@ def _missing_ends(question: Question) -> dict[str, str]:
     form, best = question.form, question.best
     if form.only_directions_matter:
         return {}
-    box = (best.moments.rewritten.box if best else None) or form.minimisation.float_bounds.box
-    words = {(True, True): "", (True, False): " (from below)", (False, True): " (from above)"}
-    openness = {name: (box[name][0] == -math.inf, box[name][1] == math.inf) for name in form.variables if name in box}
-    return {users_name(name): words[ends] for name, ends in openness.items() if any(ends)}
+    pieces = [identity.moments.rewritten for identity in best.relaxation.identities] if best else []
+    boxes = [
+        piece.box or piece.original.minimisation.float_bounds.box
+        for piece in pieces
+        if not piece.form.only_directions_matter
+    ]
+    words, found = {(True, True): "", (True, False): " (from below)", (False, True): " (from above)"}, dict[str, str]()
+    for box in boxes if best else (part.feasible_set.minimisation.float_bounds.box for part in form.parts):
+        openness = {name: (low == -math.inf, high == math.inf) for name, (low, high) in box.items()}
+        found |= {name: words[ends] for name, ends in openness.items() if any(ends)}
+    return {name: found[name] for part in form.parts for name in part.feasible_set.variables if name in found}

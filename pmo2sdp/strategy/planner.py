@@ -11,14 +11,17 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.compiled import Compiled
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import TooLarge
 from pmo2sdp.frontend.plan import plan
-from pmo2sdp.frontend.relaxation import Compiled
+from pmo2sdp.frontend.relaxation import compiled
 from pmo2sdp.model.options import Options, Settings
+from pmo2sdp.questions.entries import binding
 from pmo2sdp.questions.question import Question
 from pmo2sdp.strategy import tuning
-from pmo2sdp.strategy.hierarchy import Candidate, Hierarchy
+from pmo2sdp.strategy.hierarchy import Candidate
+from pmo2sdp.strategy.joint import JointHierarchy
 from pmo2sdp.strategy.queue import CandidateQueue, Entry
 from pmo2sdp.strategy.raising import raised_where_broken, raised_where_not_flat
 from pmo2sdp.strategy.relaxation_solver import is_accurate, is_first_order
@@ -34,11 +37,12 @@ class Planner:
         self.question, self.chosen, self.settings = question, chosen, settings
         self.deadline = self.repeats_deadline = deadline
         with question.progress.timing("compile"):
-            hierarchy = Hierarchy(question, question.conditioned(), chosen)
+            hierarchy = JointHierarchy(question, question.conditioned(), chosen)
             self._queue = CandidateQueue(hierarchy, question.progress, deadline)
         self._idle_steps: dict[int, float] = defaultdict(float)  # in each frame, since its last gain
         self._bound_before = -math.inf
         self._branching_seconds = 0.0
+        self._may_branch = not hierarchy.members[0].form.has_hole  # no box would have the multiplier that it needs
 
     @cached_property
     def _branching(self) -> Branching:
@@ -53,19 +57,20 @@ class Planner:
             with progress.timing("compile"):
                 found = self._queue.pop()
             seconds = sum(progress.seconds.values()) - self._branching_seconds
-            seconds += found[0].priority if found else math.inf
-            if seconds > tuning.BRANCHING_FROM and (progress.steps or not found):
+            seconds += found.priority if found else math.inf
+            if seconds > tuning.BRANCHING_FROM and (not found or (progress.steps and self._may_branch)):
                 self._branching.run(seconds)
                 self._branching_seconds = self._branching.seconds
             if found is None or self.question.is_settled:
                 return None
-            if not progress.steps or found[0].seconds <= tuning.MOST_OVERRUN * self.deadline.remaining():
+            if not progress.steps or found.seconds <= tuning.MOST_OVERRUN * self.deadline.remaining():
                 break
-            progress.note_too_slow(found[0].seconds)
-        self._entry, planned = found
+            progress.note_too_slow(found.seconds)
+        self._entry = found
         self._bound_before = self._strongest
+        assert found.structure and found.planned
         with progress.timing("compile"):
-            return Compiled.of(planned)
+            return compiled(found.structure.coupling, found.planned)
 
     @property
     def _strongest(self) -> float:
@@ -83,14 +88,18 @@ class Planner:
                 seconds = tuning.STARTS_SECONDS + tuning.STARTS_STEP_SHARE * question.progress.steps[-1]["seconds"]
                 question.search_at_random(tuning.STARTS_PER_STEP, self.deadline, seconds)
             question.improve_point(self.deadline.share(tuning.FRAMES_SHARE))
+            for restated in question.reformulated() if len(question.progress.steps) == 1 else ():
+                self._queue.add_frame(JointHierarchy(question, restated, self.chosen), 1.0)
             self._add_frames(evidence)
         if evidence.outcome in ("bound", "no_bound"):
             self._queue.solved.append(candidate)
         penalty = self._weigh_gain(evidence)
         hierarchy, best = self._queue.hierarchies[candidate.frame], question.best_point
+        if not evidence.relaxation.is_minimisation:
+            return self._queue.offer(hierarchy.after(candidate, binding(evidence)), penalty)
         self._queue.offer(hierarchy.after(candidate), penalty)
         self._queue.offer(raised_where_not_flat(candidate, question.extraction_of(evidence)), penalty)
-        self._queue.offer(raised_where_broken(candidate, hierarchy, evidence, best), penalty)
+        self._queue.offer(raised_where_broken(candidate, hierarchy.members[0], evidence, best), penalty)
 
     def _weigh_gain(self, evidence: Evidence) -> float:
         """Count a step that gained little against its move and its frame. Gives the penalty of its successors."""
@@ -118,28 +127,31 @@ class Planner:
         question = self.question
         share = tuning.UNTROUBLED_FIRST_ORDER if is_first_order(evidence) else tuning.UNTROUBLED
         is_untroubled = evidence.rigorous and is_accurate(evidence, self.settings.tol, share)
-        is_boxed = evidence.moments.goal.form.float_bounds.complete
+        is_boxed = all(part.moments.goal.form.float_bounds.complete for part in evidence.parts)
         if is_boxed and (not question.is_small or (is_untroubled and not question.lacks_points)):
+            return
+        is_design = bool(question.form.requirements and question.form.objective)
+        if is_design and evidence.rigorous and is_accurate(evidence, self.settings.tol, tuning.UNTROUBLED_DESIGN):
             return
         deadline = self.deadline.share(tuning.FRAMES_SHARE)
         question.search_widely(deadline)
         for rewritten in () if question.is_proved else question.reconditioned(deadline):
-            hierarchy = Hierarchy(question, rewritten, self.chosen)
+            hierarchy = JointHierarchy(question, rewritten, self.chosen)
             self._queue.add_frame(hierarchy, tuning.FRAME_PENALTY if is_untroubled else 1.0)
 
     def repeats_in_other_frames(self) -> Iterator[Compiled]:
         question, candidate = self.question, self._entry.candidate
         self.repeats_deadline = self.deadline.within(tuning.REPEATS_SECONDS)
         for frame, hierarchy in enumerate(self._queue.hierarchies if self._entry.seconds <= tuning.QUICK_STEP else ()):
-            if not question.is_settled or question.is_proved or self.repeats_deadline.passed():
+            is_nearly_proved = question.lacks_only_a_proof or (question.is_settled and not question.is_proved)
+            if not is_nearly_proved or self.repeats_deadline.passed():
                 return
             if frame != candidate.frame and (relaxation := self._repeated(candidate, hierarchy)):
                 yield relaxation
 
-    def _repeated(self, candidate: Candidate, hierarchy: Hierarchy) -> Compiled | None:
-        order = max(candidate.order, hierarchy.least_order)
+    def _repeated(self, candidate: Candidate, hierarchy: JointHierarchy) -> Compiled | None:
         with suppress(TooLarge), self.question.progress.timing("compile"):
-            structure = hierarchy.structure(replace(candidate, order=order, cliques=None, clique_orders=None))
+            structure = hierarchy.structure(hierarchy.raised(replace(candidate, cliques=None, clique_orders=None), 0))
             if structure.entries() <= tuning.MOST_REPEATED_ENTRIES:
-                return Compiled.of(plan(structure))
+                return compiled(structure.coupling, map(plan, structure.each))
         return None

@@ -9,17 +9,20 @@ from itertools import count
 
 import numpy as np
 
+from pmo2sdp.arrays import joined
 from pmo2sdp.backends.solvers.choice import least_cost
 from pmo2sdp.backends.solvers.cost import Cost, Task
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import TooLarge
 from pmo2sdp.frontend.plan import counted, plan, solved_sizes
-from pmo2sdp.frontend.structure import COUNTLESS, BlockStructure, entry_count
+from pmo2sdp.frontend.structure import COUNTLESS, entry_count
 from pmo2sdp.model.form import Rewritten
 from pmo2sdp.model.moment_map import MomentMap
+from pmo2sdp.model.split import Split
 from pmo2sdp.questions.progress import Progress
 from pmo2sdp.strategy import tuning
-from pmo2sdp.strategy.hierarchy import BLOCK, CHORDAL, SIGNS, Candidate, Hierarchy, Move
+from pmo2sdp.strategy.hierarchy import BLOCK, CHORDAL, SIGNS, Candidate, Move
+from pmo2sdp.strategy.joint import JointHierarchy, Structures
 
 
 @dataclass(order=True)
@@ -30,16 +33,16 @@ class Entry:
     move: str = field(compare=False)
     penalty: float = field(compare=False)  # inherited from the steps that led here
     seconds: float = field(default=0.0, compare=False)  # until it is planned, only a floor
-    structure: BlockStructure | None = field(default=None, compare=False)
-    planned: MomentMap | None = field(default=None, compare=False)
+    structure: Structures | None = field(default=None, compare=False)
+    planned: list[MomentMap] | None = field(default=None, compare=False)
 
 
 class CandidateQueue:
     """An entry is looked at more closely only when it comes to the top, so costly ones are never planned."""
 
-    def __init__(self, hierarchy: Hierarchy, progress: Progress, deadline: Deadline) -> None:
+    def __init__(self, hierarchy: JointHierarchy, progress: Progress, deadline: Deadline) -> None:
         self.progress, self.deadline = progress, deadline
-        self.hierarchies: list[Hierarchy] = []  # one for each frame
+        self.hierarchies: list[JointHierarchy] = []  # one for each frame
         self.given_up: set[int] = set()  # frames
         self.solved: list[Candidate] = []
         self._penalties: dict[tuple[int, str], float] = {}  # by frame and move
@@ -49,12 +52,15 @@ class CandidateQueue:
         self._serials = count()
         self.add_frame(hierarchy, 1.0)
 
-    def add_frame(self, hierarchy: Hierarchy, penalty: float) -> None:
+    def add_frame(self, hierarchy: JointHierarchy, penalty: float) -> None:
         """Unless it is much like one that we have. A first frame with guessed units gets one near rival."""
         frame, known = len(self.hierarchies), [old.base for old in self.hierarchies]
-        if frame == 1 and known[0].scaling != hierarchy.base.scaling and _has_guessed_units(known[0]):
+        if frame == 1 and any(
+            old.scaling != new.scaling and _has_guessed_units(old) for old, new in _pairs(known[0], hierarchy.base)
+        ):
             known = []
-        if frame < tuning.MOST_FRAMES and not any(_are_alike(hierarchy.base, old) for old in known):
+        is_new = not any(all(_are_alike(*pair) for pair in _pairs(old, hierarchy.base)) for old in known)
+        if frame < tuning.MOST_FRAMES and is_new:
             self.hierarchies.append(hierarchy)
             self.offer((("first", replace(first, frame=frame)) for first in hierarchy.first()), penalty)
 
@@ -78,7 +84,7 @@ class CandidateQueue:
         for other in waiting:
             self._push(other)
 
-    def pop(self) -> tuple[Entry, MomentMap] | None:
+    def pop(self) -> Entry | None:
         while self._heap and not self.deadline.passed():
             entry = heapq.heappop(self._heap)
             candidate = entry.candidate
@@ -97,7 +103,7 @@ class CandidateQueue:
                 self.offer(self.after(candidate), entry.penalty)
             elif entry.seconds <= tuning.MOST_OVERRUN * self.deadline.remaining() or not self._shapes:
                 self._shapes.add(shape)
-                return entry, entry.planned
+                return entry
             else:
                 self.progress.note_too_slow(entry.seconds)
         return None
@@ -121,7 +127,7 @@ class CandidateQueue:
         elif entry.structure.entries() < COUNTLESS:
             self.progress.note_too_slow(entry.seconds)
 
-    def _plan(self, entry: Entry, structure: BlockStructure) -> None:
+    def _plan(self, entry: Entry, structure: Structures) -> None:
         """The second look: what solving it would take, and whether more or less term sparsity would serve better."""
         candidate, remaining = entry.candidate, self.deadline.remaining()
 
@@ -130,17 +136,19 @@ class CandidateQueue:
 
         unsplit = self._cost(structure, structure.sizes(), structure.entries())
         can_go_unsplit = candidate.terms < SIGNS and unsplit.fits
-        if can_go_unsplit and (unsplit.seconds < tuning.CHEAP or max(structure.orders) == 1):
+        is_first_order = all(max(one.orders) == 1 for one in structure.each)
+        if can_go_unsplit and (unsplit.seconds < tuning.CHEAP or is_first_order):
             offer_with(SIGNS)
             if unsplit.seconds < min(tuning.EXPENSIVE, remaining):
                 return
-        entry.planned = planned = plan(structure)
-        sizes = solved_sizes(planned.blocks, planned.pieces)
-        cost = self._cost(structure, sizes, entries := entry_count(structure, planned.blocks))
+        entry.planned = list(map(plan, structure.each))
+        pairs = list(zip(structure.each, entry.planned, strict=True))
+        sizes = joined(solved_sizes(planned.blocks, planned.pieces) for planned in entry.planned)
+        cost = self._cost(structure, sizes, entries := sum(entry_count(one, planned.blocks) for one, planned in pairs))
         if candidate.terms < SIGNS and cost.fits and tuning.WORTH_COUNTING < cost.seconds < remaining:
-            cost = self._cost(structure, sizes, entries, counted(structure, planned).summary["moments"])
+            cost = self._cost(structure, sizes, entries, sum(counted(*pair).summary["moments"] for pair in pairs))
         is_expensive = cost.seconds > min(tuning.EXPENSIVE, tuning.EXPENSIVE_SHARE * self.deadline.remaining())
-        if candidate.terms == BLOCK and ((is_expensive and sizes.max() > tuning.SMALL_BLOCK) or not cost.fits):
+        if candidate.terms == BLOCK and ((is_expensive and sizes.max(initial=0) > tuning.SMALL_BLOCK) or not cost.fits):
             offer_with(CHORDAL)
         if can_go_unsplit and unsplit.seconds < tuning.WORTHWHILE_SAVING * cost.seconds:
             offer_with(SIGNS)
@@ -150,10 +158,15 @@ class CandidateQueue:
         else:
             self.progress.note_too_large(cost.size)
 
-    def _cost(self, structure: BlockStructure, sizes: Iterable[int], entries: int, moments: int = 0) -> Cost:
+    def _cost(self, structure: Structures, sizes: Iterable[int], entries: int, moments: int = 0) -> Cost:
         """Without a count, splitting the blocks is taken to save the same share of the moments as of the entries."""
         moments = moments or structure.moments() * entries // max(1, structure.entries())
-        return least_cost(Task.estimated(np.array(sizes), entries, moments, self.hierarchies[0].needs_accuracy))
+        needs_accuracy = self.hierarchies[0].needs_accuracy and not structure.coupling.asks_for_room
+        return least_cost(Task.estimated(np.array(sizes), entries, moments, needs_accuracy))
+
+
+def _pairs(one: Split, other: Split) -> Iterable[tuple[Rewritten, Rewritten]]:
+    return zip(one.pieces, other.pieces, strict=False)
 
 
 def _has_guessed_units(rewritten: Rewritten) -> bool:
@@ -167,11 +180,16 @@ def _are_alike(one: Rewritten, other: Rewritten) -> bool:
         (a, a_scale), (b, b_scale) = (rewritten.scaling.get(name, (0, 1)) for rewritten in (one, other))
         if max(a_scale, b_scale, a - b, b - a) > tuning.ALIKE_FRAMES * min(a_scale, b_scale):
             return False
-    return (one.is_normalised, one.form.linear) == (other.is_normalised, other.form.linear)
+    return (
+        len({(own.is_normalised, own.form.linear, own.form.has_hole, bool(own.unsheared)) for own in (one, other)}) == 1
+    )
 
 
-def _shape(candidate: Candidate, planned: MomentMap) -> object:
+def _shape(candidate: Candidate, each: list[MomentMap]) -> object:
     """Different choices often give the same program."""
-    blocks = planned.blocks
-    sizes = sorted(zip(blocks.weight.tolist(), blocks.sizes.tolist(), strict=True))
-    return candidate.frame, candidate.multiplier, tuple(planned.orders), len(planned.multiples.row), tuple(sizes)
+
+    def shape(planned: MomentMap) -> object:
+        sizes = sorted(zip(planned.blocks.weight.tolist(), planned.blocks.sizes.tolist(), strict=True))
+        return planned.goal.multiplier_power, tuple(planned.orders), len(planned.multiples.row), tuple(sizes)
+
+    return candidate.frame, tuple(map(shape, each))

@@ -18,7 +18,7 @@ from pmo2sdp.strategy.hierarchy import SIGNS, Candidate, Hierarchy, Move
 def raised_where_not_flat(candidate: Candidate, extraction: Extraction) -> list[Move]:
     """One order more in the cliques whose moments are furthest from those of a single point."""
     evidence, moments = extraction.evidence, extraction.evidence.moments
-    is_plain = all(moments.rewritten.is_users) and len(moments.row_cliques) == 1 and not candidate.multiplier
+    is_plain = all(moments.rewritten.is_users) and len(moments.row_cliques) == 1 and not moments.goal.multiplier_power
     has_all_moments = evidence.outcome == "bound" and candidate.terms == SIGNS and not candidate.kept
     if not (is_plain and has_all_moments) or len(moments.cliques) < tuning.MANY_CLIQUES:
         return []

@@ -10,20 +10,20 @@ from dataclasses import replace
 from functools import partial
 
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.analysis.charging import Charging
-from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.analysis.evidence import Evidence, Scope
+from pmo2sdp.analysis.room import given_room, margin_direction, room_direction
 from pmo2sdp.arrays import Array
 from pmo2sdp.backends.solvers import SOLVERS
 from pmo2sdp.backends.solvers.choice import Attempt, Schedule, schedule
 from pmo2sdp.backends.solvers.race import race
 from pmo2sdp.backends.solvers.running import Runs
 from pmo2sdp.backends.solvers.solver import solver_named
+from pmo2sdp.compiled import Compiled
 from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.conic.residuals import check_dual
 from pmo2sdp.deadline import Deadline
-from pmo2sdp.frontend.relaxation import Compiled
+from pmo2sdp.frontend.relaxation import compiled
 from pmo2sdp.log import log
-from pmo2sdp.model.moment_map import Goal
 from pmo2sdp.model.options import DEFAULT_TOLERANCE, Settings
 from pmo2sdp.questions.question import Question
 from pmo2sdp.strategy import tuning
@@ -42,7 +42,7 @@ def _is_iterate(solution: ConicSolution) -> bool:
 
 
 def _wanted(evidence: Evidence, tol: float) -> float:
-    scale = min(evidence.moments.goal.form.scale, evidence.moments.rewritten.original.scale)
+    scale = min(evidence.relaxation.scale, evidence.relaxation.coupling.original.scale)
     size = max(tuning.LEAST_SIZE * scale, abs(evidence.bound) if evidence.outcome == "bound" else 0)
     return min(tol, DEFAULT_TOLERANCE) * size
 
@@ -60,7 +60,9 @@ def _error(evidence: Evidence, tol: float) -> float:
 class RelaxationSolver:
     def __init__(self, relaxation: Compiled, question: Question, settings: Settings, deadline: Deadline) -> None:
         self.question, self.settings, self.deadline = question, settings, deadline
-        self.charging = Charging(relaxation.moments, relaxation.program)
+        self.relaxation = relaxation
+        forms = [identity.moments.goal.form for identity in relaxation.identities]
+        self._needs_accuracy = not relaxation.coupling.asks_for_room and any(map(question.needs_accuracy, forms))
         self._runs = Runs(relaxation.decomposed, question.may_drift)
         self._first: Evidence | None = None
         self._seconds = 0.0  # of the first solve
@@ -69,36 +71,48 @@ class RelaxationSolver:
 
     def solve(self, suffices: Callable[[Evidence], bool], start: Array | None = None) -> Evidence:
         """`suffices` sees every solution, and `start` guesses the moments."""
-        began = time.monotonic()
-        self._first = self._best_of(self._schedule(self.deadline), self.deadline, suffices, start=start)
+        began, chosen = time.monotonic(), self._schedule(self.deadline)
+        self._first = self._with_first_room(chosen) or self._best_of(chosen, self.deadline, suffices, start=start)
         self._seconds = time.monotonic() - began
         seconds = tuning.TIGHTENING_SECONDS + tuning.TIGHTENING_MULTIPLE * self._seconds
         self._tightening = self.deadline.share(tuning.TIGHTENING_SHARE).within(seconds)
         return self._first
 
-    def tightened(self, margin: float = 0.0, room: float = 0.0) -> Evidence:
-        def is_last(found: Evidence) -> bool:
-            if _is_iterate(found.solution):
-                return found.rigorous and is_accurate(found, self.settings.tol, tuning.ACCURATE_TIGHTENED)
-            # Often there is nothing to spare, and the solver then diverges.
-            is_near = self._first and found.is_claim and abs(found.bound - self._first.bound) <= self._first.size
-            return found.rigorous or not is_near or not (room or found.miss)
+    def _with_first_room(self, chosen: Schedule) -> Evidence | None:
+        """Some claims are only proved with room. Where a solve is too costly to repeat, the first asks for that."""
+        form, cost = self.relaxation.coupling.original, chosen.attempts[0].cost
+        needs_room = (form.requirements and form.objective) or self.relaxation.identities[0].moments.goal.form.has_hole
+        if not (needs_room and cost and cost.seconds > tuning.ROOM_AT_ONCE):
+            return None
+        room = tuning.FIRST_ROOM * (float(abs(self.relaxation.program.objective).max()) or 1.0)
+        shift, is_last = room * room_direction(self.relaxation), partial(self._is_last_tightened, room)
+        found = self._best_of(chosen, self.deadline, is_last, shift, room=room)
+        return found if found.outcome == "bound" or self.deadline.passed() else None
 
-        shift = margin * self.charging.margin_direction if margin else room * self.charging.room_direction
+    def _is_last_tightened(self, room: float, found: Evidence) -> bool:
+        if _is_iterate(found.solution):
+            return found.rigorous and is_accurate(found, self.settings.tol, tuning.ACCURATE_TIGHTENED)
+        # Often there is nothing to spare, and the solver then diverges.
+        is_near = self._first and found.is_claim and abs(found.bound - self._first.bound) <= self._first.size
+        return found.rigorous or not is_near or not (room or found.miss)
+
+    def tightened(self, margin: float = 0.0, room: float = 0.0) -> Evidence:
+        shift = margin * margin_direction(self.relaxation) if margin else room * room_direction(self.relaxation)
         is_too_costly = bool(room) and self._seconds > tuning.COSTLY_SECONDS
         chosen = self._again(0 if is_too_costly or self._tightening.passed() else tuning.TIGHTENED_ATTEMPTS)
-        return self._best_of(chosen, self._tightening, is_last, shift, margin, room=room)
+        return self._best_of(chosen, self._tightening, partial(self._is_last_tightened, room), shift, margin, room=room)
 
     def without_objective(self) -> Evidence:
-        moments = self.charging.moments
-        form = replace(moments.goal.form, objective=PolyMatrix(moments.goal.rows, {}))
-        relaxation = Compiled.of(replace(moments, goal=Goal(form, moments.goal.multiplier_power)))
+        moments = self.relaxation.identities[0].moments
+        goal = replace(moments.goal, form=replace(moments.goal.form, objective=PolyMatrix(moments.goal.rows, {})))
+        relaxation = compiled(self.relaxation.coupling, [replace(moments, goal=goal)])
         deadline = self.deadline.within(tuning.FEASIBILITY_SECONDS)
         return RelaxationSolver(relaxation, self.question, self.settings, deadline).solve(lambda _: True)
 
-    def solutions_to_round(self, shift: Array) -> Iterator[Evidence]:
-        """Accurate solutions for the objective less `shift`. They are not judged, since an exact check will decide."""
-        moments, program, deadline = self.charging.moments, self.charging.program, self.deadline
+    def solutions_to_round(self, room: float) -> Iterator[Evidence]:
+        """Accurate solutions that leave that much room. They are not judged, since an exact check will decide."""
+        shift = room * room_direction(self.relaxation)
+        program, deadline = self.relaxation.program, self.deadline
         chosen = schedule(self._runs.task(needs_accuracy=True), self.settings.solver, deadline.remaining()).first(1)
         if chosen.attempts[0].solver.is_first_order:
             deadline = deadline.within(tuning.ROUNDING_SECONDS)
@@ -107,10 +121,12 @@ class RelaxationSolver:
             if solution.status in ("solved", "inaccurate"):
                 check = check_dual(program, solution)
                 if abs(check.residual - shift).max() < tuning.ROOM_KEPT * shift.max():
-                    yield Evidence(moments, program, solution, "bound", check)
+                    if not self.relaxation.is_minimisation:
+                        check = check_dual(program, solution := given_room(self.relaxation, solution, room))
+                    yield Evidence(self.relaxation, solution, Scope.NUMERICAL, "bound", check)
 
     def _schedule(self, deadline: Deadline) -> Schedule:
-        task = self._runs.task(self.question.needs_accuracy(self.charging.form))
+        task = self._runs.task(self._needs_accuracy)
         chosen = schedule(task, self.settings.solver, deadline.remaining())
         if not self.settings.is_case:
             return chosen
@@ -136,15 +152,16 @@ class RelaxationSolver:
         room: float = 0.0,
     ) -> Evidence:
         def merit(evidence: Evidence) -> tuple[float, ...]:
-            outcome, is_wanted_proof = _OUTCOMES.index(evidence.outcome), shift is not None and evidence.rigorous
+            wants_proof = shift is not None or self.relaxation.coupling.asks_for_room
+            outcome, is_wanted_proof = _OUTCOMES.index(evidence.outcome), wants_proof and evidence.rigorous
             return outcome, is_wanted_proof, self.question.merit(evidence) if outcome else evidence.has_moments
 
-        moments, program = self.charging.moments, self.charging.program
-        best = Evidence(moments, program, ConicSolution.empty(program, "none", "failed"))
+        relaxation = self.relaxation
+        best = Evidence.unjudged(relaxation, ConicSolution.empty(relaxation.program, "none", "failed"))
         self._tried = self._tried or chosen.attempts
         with closing(race(chosen, partial(self._runs.solutions, shift=shift, start=start), deadline)) as entries:
             for entry in entries:
-                found = self.question.judge(self.charging, self.charging.given_room(entry.solution, room), margin)
+                found = self.question.judge(relaxation, given_room(relaxation, entry.solution, room), margin)
                 best = max(found, best, key=merit)
                 entry.pace.note(_error(found, self.settings.tol))
                 log.info("%s, %.0f s: bound %.7g", entry.solution.solver, entry.pace.seconds, found.bound)
@@ -160,5 +177,5 @@ class RelaxationSolver:
     def _share(self, found: Evidence, seconds: float) -> float:
         if not _is_iterate(found.solution):
             return tuning.ACCURATE_COSTLY if seconds > tuning.COSTLY_SECONDS else tuning.ACCURATE
-        is_cheap_to_refine = not is_first_order(found) and self.question.needs_accuracy(self.charging.form)
+        is_cheap_to_refine = not is_first_order(found) and self._needs_accuracy
         return tuning.ACCURATE_WITHOUT_BOX if is_cheap_to_refine else tuning.ACCURATE_ITERATE

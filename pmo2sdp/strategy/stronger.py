@@ -9,38 +9,41 @@ from itertools import product
 from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.backends.solvers.choice import least_interior_cost
 from pmo2sdp.backends.solvers.cost import Task
+from pmo2sdp.compiled import Compiled
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import TooLarge
 from pmo2sdp.frontend.plan import plan
-from pmo2sdp.frontend.relaxation import Compiled
-from pmo2sdp.frontend.rewrites.minimisation import as_minimisation
-from pmo2sdp.frontend.structure import COUNTLESS, BlockStructure
+from pmo2sdp.frontend.relaxation import compiled
+from pmo2sdp.frontend.structure import COUNTLESS
 from pmo2sdp.model.options import Options
 from pmo2sdp.questions.question import Question
 from pmo2sdp.strategy import tuning
-from pmo2sdp.strategy.hierarchy import CLIQUES, SIGNS, WHOLE, Candidate, Hierarchy
+from pmo2sdp.strategy.hierarchy import CLIQUES, SIGNS, WHOLE, Candidate
+from pmo2sdp.strategy.joint import JointHierarchy, Structures
+
+_RAISES = ((0, 0), (1, 0), (0, 1))  # of the order, and of the multiplier
 
 
 def stronger_relaxations(question: Question, evidence: Evidence, deadline: Deadline) -> Iterator[Compiled]:
     """The smallest first. In the user's own units, kernels are often simple fractions that a frame would spoil."""
-    multiplier = evidence.moments.goal.multiplier_power
-    order = max(evidence.moments.orders) - multiplier
-    structures: dict[object, BlockStructure] = {}
-    for number, base in enumerate((as_minimisation(question.form), question.conditioned())):
-        hierarchy = Hierarchy(question, base, Options())
-        raised = [(0, 0), *([(1, 0)] * base.form.is_constrained), (0, 1)] if base.form.variables else [(0, 0)]
-        for (more, higher), grouping, products in product(raised, (CLIQUES, WHOLE), (False, True)):
-            candidate = Candidate(
-                max(order, hierarchy.least_order) + more, SIGNS, grouping, multiplier + higher, products
-            )
+    each = [identity.moments for identity in evidence.relaxation.identities]
+    multiplier = max(moments.goal.multiplier_power for moments in each)
+    orders = [max(moments.orders) - moments.goal.multiplier_power for moments in each]
+    structures: dict[object, Structures] = {}
+    for number, base in enumerate((question.unconditioned(), question.conditioned())):
+        hierarchy = JointHierarchy(question, base, Options())
+        own = tuple(orders[: len(hierarchy.members)]) if question.form.requirements else ()
+        for (more, higher), grouping, products in product(_RAISES, (CLIQUES, WHOLE), (False, True)):
+            candidate = Candidate(max(orders), SIGNS, grouping, multiplier + higher, products, orders=own)
             with suppress(TooLarge):
-                structure = hierarchy.structure(candidate)
-                structures.setdefault((number, higher, tuple(structure.sizes())), structure)
-    for structure in sorted(structures.values(), key=BlockStructure.entries):
+                structure = hierarchy.structure(hierarchy.raised(candidate, more))
+                powers = tuple(one.goal.multiplier_power for one in structure.each)
+                structures.setdefault((number, powers, tuple(structure.sizes())), structure)
+    for structure in sorted(structures.values(), key=Structures.entries):
         if deadline.passed() or structure.entries() > COUNTLESS:
             return
         with suppress(TooLarge):
             if structure.entries() * tuning.PLANNING_SECONDS < tuning.QUICK_STEP:
-                relaxation = Compiled.of(plan(structure))
+                relaxation = compiled(structure.coupling, map(plan, structure.each))
                 if least_interior_cost(Task.of(relaxation.program, True)).seconds <= tuning.MOST_EXACT_SECONDS:
                     yield relaxation

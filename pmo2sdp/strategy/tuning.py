@@ -7,6 +7,10 @@ STEP_SHARE = 0.6  # one stubborn solve must not take the time of all that could 
 SOLVING_SHARE = 0.92  # of a step; the rest is for finding points
 FRAMES_SHARE = 0.3  # for the searches that suggest other frames
 SHARE_BEFORE_CERTIFICATE = 0.7  # rounding and checking need the rest
+PROOF_SHARE = 0.5  # for an exact proof of what holds numerically
+SIDE_QUESTION_SHARE = 0.3
+NAMED_FOLLOW_UP_SECONDS = 60.0  # for each of those two after a named relaxation, which may have no time limit
+LAST_QUESTIONS_SECONDS = 2.0  # for all that only adds to the report, beyond as long as the rest has taken
 
 # Random starts
 STARTS_PER_STEP = 8  # after a step that settles nothing
@@ -28,6 +32,9 @@ CLIQUE_MERGING = 1.0  # for cliques of variables: wherever the union is smaller 
 MANY_CLIQUES = 12  # from here, raising the order in some cliques can save much
 FAR_FROM_FLAT = 0.3  # of the furthest clique: those beyond this get the higher order
 MOST_RAISED = 0.4  # of the cliques; with more, raising all costs about the same
+WORTH_AN_ODD_DEGREE = (
+    20_000  # entries, from which a target of odd degree on a box first does without the even one above
+)
 MOST_KEPT_VARIABLES = 8  # of an inequality that gets a clique of its own at a higher order
 ACTIVE = 0.1  # of its size: an inequality with less to spare at the best point is likely to be broken next
 
@@ -103,10 +110,13 @@ ACCURATE_WITHOUT_BOX = 0.02  # an interior-point step more gains a digit, which 
 ACCURATE_TIGHTENED = 2.0  # the tightening itself moves the value
 UNTROUBLED = 1.0  # an interior-point solution within this gives no reason to try another frame
 UNTROUBLED_FIRST_ORDER = 1e3  # a first-order one was most often stopped early on purpose
+UNTROUBLED_DESIGN = 30.0  # a design that is proved has given up some of its objective for that
 LEAST_SIZE = 0.3  # of the objective's scale: what the tolerance is relative to near a value of 0
 
 # Running solvers
 COSTLY_SECONDS = 5.0  # a solve this long is not repeated for a last digit, nor for room that may not exist
+ROOM_AT_ONCE = 2.0  # predicted seconds, from which a first solve leaves the room that its proof will need
+FIRST_ROOM = 1e-7  # of the coefficients: ten times what an interior-point solver misses by
 RESIDUAL_WEIGHT = 1e14  # while there is no bound, the residuals show progress in its place
 FEASIBILITY_SECONDS = 5.0  # for a solve without the objective
 TIGHTENING_SECONDS = 0.5  # for all the tightened solves of a relaxation, which often have no solution

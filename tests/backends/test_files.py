@@ -148,7 +148,7 @@ def test_a_missing_wrong_or_newer_manifest(program, refusal):
     record = json.loads(manifest.read_text())
     for change, words in (
         ({"fingerprint": "0"}, "another program"),
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
         ({"blocks": {}}, "damaged"),
     ):
         manifest.write_text(json.dumps(record | change))

@@ -10,7 +10,6 @@ from helpers import EXPECTED, paper, run_id
 from scipy import sparse
 
 import pmo2sdp as pmo
-from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.backends.solvers import mosek as mosek_solver
 from pmo2sdp.questions import question_of
 
@@ -84,8 +83,8 @@ def test_the_task_that_we_build(sparsity):
     task = mosek_solver.build_task(compiled.program)
     assert (task.getnumcon(), task.getnumacc()) == (compiled.program.variables, 0)
     assert solve_with_matrix_variables(task) == pytest.approx(-1.25, abs=1e-5)
-    question = question_of(compiled.moments.rewritten.original, 1e-5)
-    found = question.judge(Charging(compiled.moments, compiled.program), mosek_solver.read_task(task, compiled.program))
+    question = question_of(compiled.coupling.original, 1e-5)
+    found = question.judge(compiled, mosek_solver.read_task(task, compiled.program))
     assert (found.bound, found.estimate) == pytest.approx((-1.25, -1.25), abs=1e-4)
 
 

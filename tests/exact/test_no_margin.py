@@ -101,9 +101,12 @@ def test_the_reason_when_there_is_no_proof(tmp_path, monkeypatch):
     problem = pmo.Problem(require=[quartic], subject_to=["x^2 + y^2 + z^2 <= 1"])
     monkeypatch.setattr(tuning, "MOST_EXACT_SECONDS", 0)  # a higher order has a proof
     result = pmo.solve(problem, order=2, certificate=tmp_path / "c.json")
-    assert (result.status, result.rigorous, result.certificate["file"]) == ("verified", False, None)
+    assert (result.status, result.rigorous, result.certificate["file"]) == ("inconclusive", False, None)
+    assert "hold numerically" in result.message
     assert "no rational form" in result.warnings[0]
     assert "box" not in " ".join(result.warnings)
+    monkeypatch.undo()
+    proved(problem, tmp_path / "c.json")
 
 
 def test_a_claim_that_is_changed_into_a_false_one_is_refused(tmp_path):

@@ -37,7 +37,7 @@ def feasible_point(problem, random, on_equality):
 def test_the_moments_of_a_point_satisfy_the_program(seed, sparsity):
     problem, random = random_problem(seed, equality=seed > 2), np.random.default_rng(seed)
     relaxation = pmo.relax(problem, order=2, sparsity=sparsity)
-    moments, program = relaxation._compiled.moments, relaxation._compiled.program
+    moments, program = relaxation._compiled.identities[0].moments, relaxation._compiled.program
     point = feasible_point(problem, random, seed > 2)
     vector = random.normal(size=moments.goal.rows)
     vector /= np.linalg.norm(vector)

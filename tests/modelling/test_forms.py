@@ -143,7 +143,7 @@ def move(holder, key, change):
         ("ratio", lambda record: move(record["problem"]["reciprocals"][0][1][1], 0, -0.5)),
         ("ratio", lambda record: record["problem"]["variables"].append(record["problem"].pop("reciprocals")[0][0])),
         ("ratio", lambda record: move(next(s for s in record["steps"] if s["kind"] == "reciprocal"), "least", 1)),
-        ("ratio in a requirement", lambda record: move(record["problem"]["reciprocals"][0][1][0], 0, 0.01)),
+        ("ratio in a requirement", lambda record: move(record["problem"]["reciprocals"][0][1][0], 0, -0.01)),
         ("hermitian", lambda record: record["problem"].pop("imaginary")),
         ("hermitian", lambda record: record["problem"]["objective"]["entries"][0][2].append(["1", "sqrt(-1)"])),
         ("binary", lambda record: record["problem"]["binary"].pop()),

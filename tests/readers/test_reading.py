@@ -143,7 +143,7 @@ def test_the_quick_toml_path_agrees(name):
         ('minimize = "(x"', ["closing bracket"]),
         ('parameters = ["a"]\nrequire = ["a^2*x >= 0"]', ["linearly"]),
         ('parameters = ["a"]\nrequire = ["a >= x"]\nsubject_to = ["a <= 1"]', ["subject_to, entry 1", "'a'"]),
-        ('version = 3\nminimize = "x"', ["version 3"]),
+        ('version = 4\nminimize = "x"', ["version 4"]),
         ('{"minimize": "x", "minimize": "y"}', ["twice"]),
         ("", ["empty"]),
     ],

@@ -13,7 +13,6 @@ from helpers import EXPECTED, FIXTURES, PUBLIC, assert_checked_points, evaluate,
 
 import pmo2sdp as pmo
 from pmo2sdp import limits
-from pmo2sdp.analysis.charging import Charging
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.model.options import Options, Settings
 from pmo2sdp.questions import question_of
@@ -110,9 +109,7 @@ def test_a_spoilt_solution_never_gives_a_false_bound(size, seed):
         dual=solution.dual + size * random.normal(size=len(solution.dual)) * (seed > 0),
         multipliers=multipliers,
     )
-    judged = question_of(solved.moments.rewritten.original, 1e-5).judge(
-        Charging(solved.moments, solved.program), spoilt
-    )
+    judged = question_of(solved.moments.rewritten.original, 1e-5).judge(solved.relaxation, spoilt)
     assert judged.rigorous
     assert judged.bound <= -1.25
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import closing
 
 from pmo2sdp.backends.solvers.choice import Attempt, Schedule, schedule
@@ -12,13 +13,20 @@ from pmo2sdp.conic.decomposition import decompose
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
 from pmo2sdp.conic.residuals import accuracy, check_dual
 from pmo2sdp.deadline import Deadline
+from pmo2sdp.log import log
 
 _ATTEMPTS = 3  # solvers or forms
 _ACCURATE = 2e-7  # a program without an interior seldom gets further, whichever solver follows
 _SPLIT = 4  # times its prediction: on a degenerate program, a solver that splits equalities seldom gets accurate
 
 
-def accurate_solution(program: ConicProgram, deadline: Deadline, is_degenerate: bool = False) -> ConicSolution:
+def accurate_solution(
+    program: ConicProgram,
+    deadline: Deadline,
+    is_degenerate: bool = False,
+    allowed: Callable[[ConicSolution], float] | None = None,
+) -> ConicSolution:
+    """`allowed` gives the error that will do for a solution, if that can be more than usual."""
     runs, best, least = Runs(decompose(program, {})), ConicSolution.empty(program, "none", "failed"), float("inf")
     attempts = schedule(runs.task(needs_accuracy=True), "auto", deadline.remaining()).interior().attempts
     chosen = Schedule(sorted(attempts, key=_expected_seconds) if is_degenerate else attempts).first(_ATTEMPTS)
@@ -29,7 +37,8 @@ def accurate_solution(program: ConicProgram, deadline: Deadline, is_degenerate: 
             if (error := max(accuracy(program, solution, check_dual(program, solution)).values())) < least:
                 best, least = solution, error
             is_last = solution.status == "solved" or not solver_named(solution.solver).shows_iterates
-            if is_last and least < _ACCURATE:
+            log.info("%s: error %.1e", solution.solver, error)
+            if (is_last and least < _ACCURATE) or (allowed and least < allowed(best)):
                 break
     return best
 

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from importlib import import_module
-
+from pmo2sdp.frontend.rewrites import constraint_sparsity, scalarize
 from pmo2sdp.frontend.rewrites.conditioning import condition
-from pmo2sdp.frontend.rewrites.minimisation import as_minimisation
+from pmo2sdp.frontend.rewrites.identities import split
+from pmo2sdp.frontend.rewrites.margin import with_margin
+from pmo2sdp.frontend.rewrites.objectives import with_linear_cost
 from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.options import Options
-
-# In the order of use; each names a module here with `apply(rewritten, options)`.
-AFTER_CONDITIONING = ("constraint_sparsity", "scalarize", "objectives", "margin")
+from pmo2sdp.model.split import Split
 
 
-def rewrite(form: Form, options: Options) -> Rewritten:
-    rewritten = as_minimisation(form)
-    return restructure(condition(rewritten) if options.condition else rewritten, options)
+def rewrite(form: Form, options: Options) -> Split:
+    found = split(form, uses_signs=options.lossless)
+    found = with_linear_cost(found.each(condition) if options.condition else found)
+    return with_margin(found.each(lambda piece: restructure(piece, options)), options)
 
 
 def restructure(rewritten: Rewritten, options: Options) -> Rewritten:
     """The rewrites that follow conditioning, which the strategy does once for many relaxations."""
-    for name in AFTER_CONDITIONING:
-        rewritten = import_module(f"{__name__}.{name}").apply(rewritten, options)
-    return rewritten
+    return scalarize.apply(constraint_sparsity.apply(rewritten, options), options)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Rational
 from pmo2sdp.frontend.rewrites.congruence import balanced
 from pmo2sdp.frontend.rewrites.elimination import eliminated
+from pmo2sdp.frontend.rewrites.hole import below_cutoff, small_hole, with_hole
 from pmo2sdp.frontend.rewrites.linear import linear_reciprocals, with_linear_variables
 from pmo2sdp.frontend.rewrites.products import with_bound_products
-from pmo2sdp.frontend.rewrites.rescaling import rescaled, spans_of
+from pmo2sdp.frontend.rewrites.rescaling import Spans, rescaled, spans_of
+from pmo2sdp.frontend.rewrites.shear import sheared
 from pmo2sdp.frontend.rewrites.tidying import normalised, tidied
-from pmo2sdp.model.form import Rewritten
+from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.frame import Frame, evident_units
 
 
@@ -24,15 +28,32 @@ def condition(
     keeps_linear: bool = False,
     is_part: bool = False,
     keeps_reciprocals: bool = False,
+    may_shear: bool = False,
+    guides: Sequence[PolyMatrix] = (),
 ) -> Rewritten:
     """`cutoff` is above the optimum. A `frame`, or else `hint`, a good point, sets the scale where a box does not.
 
     `is_part` says that the box is one of many: it may be far smaller than any ball, and a matrix nearly singular on it.
+    `guides` are inequalities that need not hold, but show where the problem lives.
     """
     keeps_origin = rewritten.form.only_directions_matter
     rewritten = rewritten.then(tidied(rewritten.form))
     names = rewritten.form.variables
-    spans = dict(zip(names, zip(frame.centre, frame.radius, strict=True), strict=True)) if frame else {}
+    hole = small_hole(rewritten.form, hint) if may_shear and hint and frame is None else None
+    guides = [guide for guide in guides if guide.names.issubset(names)]
+    if (
+        may_shear
+        and frame is None
+        and not keeps_origin
+        and (rewritten := sheared(rewritten, guides)).unsheared
+        and hint
+    ):
+        hint = hint | {name: float(value.at(hint)) for name, value in rewritten.unsheared.items()}
+    spans = (
+        dict(zip(names, zip(frame.centre, frame.radius, strict=True), strict=True))
+        if frame
+        else _spans_within(rewritten, guides)
+    )
     if keeps_origin and frame is None:
         if (units := evident_units(rewritten.form)) is None:
             return rewritten
@@ -40,7 +61,8 @@ def condition(
     if keeps_origin:
         rewritten = balanced(rescaled(rewritten, {name: (0, radius) for name, (_, radius) in spans.items()}), False)
     else:
-        rewritten = eliminated(_bounded(rewritten, cutoff))
+        rewritten = _bounded(rewritten, cutoff)
+        rewritten = eliminated(below_cutoff(rewritten) if hole else rewritten)
         rewritten = balanced(rescaled(rewritten, spans_of(rewritten, hint or {}, spans)), may_mix_rows=is_part)
         if keeps_linear or (keeps_reciprocals and linear_reciprocals(rewritten)):
             rewritten = with_linear_variables(rewritten)
@@ -48,7 +70,19 @@ def condition(
     form = tidied(rewritten.form)
     inequalities = tuple(map(normalised, form.inequalities))
     equalities = tuple(normalised(PolyMatrix.scalar(equality))[0, 0] for equality in form.equalities)
-    return rewritten.then(replace(form, inequalities=inequalities, equalities=equalities))
+    rewritten = rewritten.then(replace(form, inequalities=inequalities, equalities=equalities))
+    return with_hole(rewritten, hole) if hole else rewritten
+
+
+def _spans_within(rewritten: Rewritten, guides: Sequence[PolyMatrix]) -> Spans:
+    if not guides:
+        return {}
+    box = Form(
+        rewritten.form.variables, None, tuple(one.substitute(rewritten.values) for one in guides)
+    ).float_bounds.box
+    return {
+        name: ((low + high) / 2, (high - low) / 2) for name, (low, high) in box.items() if 0 < high - low < math.inf
+    }
 
 
 def _bounded(rewritten: Rewritten, cutoff: Rational | None) -> Rewritten:

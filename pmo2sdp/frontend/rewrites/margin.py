@@ -8,19 +8,23 @@ from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import ONE, variable
 from pmo2sdp.model.form import Rewritten
 from pmo2sdp.model.options import Options
+from pmo2sdp.model.split import Split
 
 
-def apply(rewritten: Rewritten, options: Options) -> Rewritten:
-    form = rewritten.form
-    if form.objective is not None:
-        return rewritten
-    margin = variable(*form.fresh_names("margin", 1))
-    lowered = [target.plus(form.unit(target).map((-margin).times)) for target in form.requirements]
-    return rewritten.then(
-        replace(
-            form,
-            objective=PolyMatrix.scalar(-margin),
-            parameters=(*form.parameters, *margin.names),
-            requirements=(*lowered, PolyMatrix.scalar(ONE.minus(margin))),
-        )
-    )
+def with_margin(split: Split, options: Options) -> Split:
+    """Unless a requirement plainly has none, as at an equilibrium: its Gram matrices may still have room."""
+    if not split.coupling.asks_for_room:
+        return split
+    if options.lossless and not split.is_homogeneous and any(one.form.vanishes_at_origin for one in split.pieces):
+        return split
+    (name,) = split.coupling.original.fresh_names("margin", 1)
+    margin = variable(name)
+
+    def lowered(piece: Rewritten) -> Rewritten:
+        form = piece.form
+        units = (form.unit(one) if split.is_homogeneous else PolyMatrix.scalar(ONE, one.size) for one in form.targets)
+        requirements = tuple(one.plus(unit.map((-margin).times)) for one, unit in zip(form.targets, units, strict=True))
+        return piece.then(replace(form, parameters=(*form.parameters, name), requirements=requirements))
+
+    cap = PolyMatrix.scalar(ONE.minus(margin))
+    return replace(split, pieces=tuple(map(lowered, split.pieces))).with_steering([name], -margin, [cap])

@@ -14,15 +14,21 @@ from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import ONE, Polynomial, constant, logarithm, total, variable
 from pmo2sdp.algebra.squares import completed_squares
 from pmo2sdp.errors import Error
-from pmo2sdp.model.form import Form, Rewritten
-from pmo2sdp.model.options import Options
+from pmo2sdp.model.form import Form
+from pmo2sdp.model.split import Split
 from pmo2sdp.rounding import as_printed
 
 
-def apply(rewritten: Rewritten, options: Options) -> Rewritten:
-    if (form := with_linear_objective(rewritten.form, exact=False)) is None:
+def with_linear_cost(split: Split) -> Split:
+    coupling = split.coupling
+    if coupling.cost is None:
+        return split
+    known = {"parameters": coupling.parameters, "logdet": coupling.logdet}
+    bare = replace(coupling.original, objective=PolyMatrix.scalar(coupling.cost), **known)  # type: ignore[arg-type]
+    if (form := with_linear_objective(bare, exact=False)) is None or form.objective is None:
         raise Error("the quadratic objective is too near to one that is not convex; write it as a sum of squares")
-    return rewritten if form is rewritten.form else rewritten.then(form)
+    added = form.parameters[len(bare.parameters) :], form.objective[0, 0], form.requirements[len(bare.requirements) :]
+    return split if form is bare else split.with_steering(*added)
 
 
 def with_linear_objective(form: Form, exact: bool) -> Form | None:

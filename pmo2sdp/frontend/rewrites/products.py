@@ -47,6 +47,7 @@ def with_bound_products(rewritten: Rewritten, trusts_balls: bool = True) -> Rewr
     """(x - low)(high - x) >= 0 bounds the highest moments, and implies both bounds at every order."""
     form = rewritten.form
     held = _held_by_squares(form.inequalities) | _filling_the_box(rewritten) if trusts_balls else set()
+    held |= {name for value in rewritten.unsheared.values() for name in value.names}
     skipped = held | form.linear
     sides = {name: sides_of(name, span) for name, span in rewritten.box.items() if name not in skipped}
     boxed = {name: pair for name, pair in sides.items() if len(pair) == 2}
@@ -61,6 +62,18 @@ def with_bound_products(rewritten: Rewritten, trusts_balls: bool = True) -> Rewr
 
     kept = tuple(matrix for matrix in form.inequalities if not is_implied(matrix))
     return _with_sums(rewritten.then(replace(form, inequalities=kept)), [[pair] for pair in boxed.values()])
+
+
+def with_sides_for_products(rewritten: Rewritten) -> Rewritten:
+    """Squares times linear sides have odd degree. For a target of odd degree, the highest squares then drop out."""
+    form = rewritten.form
+    sides = {name: pair for name, span in rewritten.box.items() if len(pair := sides_of(name, span)) == 2}
+    products = {PolyMatrix.scalar(low.times(high)).direction(): (low, high) for low, high in sides.values()}
+    each = (
+        map(PolyMatrix.scalar, products.get(m.direction(), ())) if m.direction() in products else [m]
+        for m in form.inequalities
+    )
+    return rewritten.then(replace(form, inequalities=tuple(matrix for own in each for matrix in own)))
 
 
 def with_balls(rewritten: Rewritten, cliques: Sequence[Sequence[int]]) -> Rewritten:
@@ -90,7 +103,6 @@ def with_linear_products(rewritten: Rewritten, most: int) -> Rewritten:
     factors = linear + [side for pair in sides.values() for side in pair]
     if len(products) + len(linear) * len(factors) <= most:
         products += [[a, b] for k, a in enumerate(linear) for b in factors[k + 1 :]]
-    products = [pair for pair in products if len({form.group_of(PolyMatrix.scalar(one)) for one in pair}) == 1]
     return _with_sums(rewritten, [[pair] for pair in products[:most]])
 
 

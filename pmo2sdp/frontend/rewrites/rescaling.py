@@ -53,7 +53,12 @@ def spans_of(rewritten: Rewritten, hint: dict[str, float], framed: Spans) -> Spa
         else:
             centre = near if abs(near) > _FAR_POINT * unit(name) else 0
             radius = unit(name) if centre else max(unit(name), abs(near))
-        spans[name] = centre, radius
+        # Where a requirement vanishes, the nodes that it forces to zero are monomials only if that stays the origin.
+        spans[name] = (
+            (0, abs(centre) + radius)
+            if rewritten.form.vanishes_at_origin or rewritten.form.has_hole
+            else (centre, radius)
+        )
     return spans
 
 
@@ -62,7 +67,8 @@ def rescaled(rewritten: Rewritten, spans: Spans) -> Rewritten:
     scaling: dict[str, tuple[Rational, Rational]] = {}
     for name, (centre, radius) in spans.items():
         rounded = Fraction(f"{max(float(radius), limits.TINY):.2g}")
-        scale = 1 if _NEAR_ONE[0] <= radius <= _NEAR_ONE[1] or not radius else simplest(rounded)
+        is_near_one = _NEAR_ONE[0] <= radius <= _NEAR_ONE[1] and not rewritten.unsheared
+        scale = 1 if is_near_one or not radius else simplest(rounded)
         offset = simplest(Fraction(round(Fraction(centre) * _OFFSET_STEPS / scale), _OFFSET_STEPS) * scale)
         if (offset, scale) != (0, 1):
             scaling[name] = (offset, scale)

@@ -1,0 +1,89 @@
+"""What an answer says on each entry of `require`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.conic.presolve import live_rows
+from pmo2sdp.frontend.plan import solved_sizes
+from pmo2sdp.model.form import Form
+from pmo2sdp.model.lowering import lowered, statement_of
+from pmo2sdp.model.moment_map import MomentMap
+
+_BINDING = 1e-3  # of the heaviest identity's moments: with less, an identity does not hold the answer back
+
+
+def records(form: Form, statuses: list[str], shown: Evidence | None) -> list[dict[str, Any]]:
+    """The report's `requirements`."""
+    sizes: dict[int, tuple[int, int]] = {}
+    for identity in shown.relaxation.identities if shown else ():
+        sizes |= _orders_and_blocks(identity.moments)
+    found = []
+    for entry, status in zip(form.listed_entries, statuses, strict=True):
+        order, block = (
+            map(max, zip((0, 0), *map(sizes.get, entry.requirements), strict=True)) if shown else (None, None)
+        )
+        found.append({"name": entry.name, "status": status, "order": order, "largest_block": block})
+    return found
+
+
+def _orders_and_blocks(moments: MomentMap) -> dict[int, tuple[int, int]]:
+    rewritten, blocks = moments.rewritten, moments.blocks
+    if not rewritten.is_plain:
+        size = int(solved_sizes(blocks, moments.pieces).max(initial=0))
+        return dict.fromkeys(rewritten.numbers, (max(moments.orders), size))
+    largest = np.zeros(len(moments.goal.form.targets), int)
+    target = np.searchsorted(moments.goal.target_starts, blocks.row[blocks.starts[:-1]], side="right") - 1
+    np.maximum.at(largest, target, blocks.sizes)
+    return {number: (0, size) for number, size in zip(rewritten.numbers, largest.tolist(), strict=False)}
+
+
+def binding(evidence: Evidence) -> set[int]:
+    """The requirements on which its moments, or its ray, have weight. Without either, those that presolve rules out."""
+    weights: dict[int, float] = {}
+    for part in evidence.parts:
+        moments, (_, row, column) = part.moments, part.moments.labels
+        target = np.searchsorted(moments.goal.target_starts, row, side="right") - 1
+        own = np.bincount(
+            target, abs(np.nan_to_num(part.solution.primal)) * (row == column), len(moments.goal.form.targets)
+        )
+        is_impossible = not evidence.solution.primal.any() and live_rows(part.program)[1]
+        weights |= zip(moments.rewritten.numbers, (own + is_impossible).tolist(), strict=False)
+    return {number for number, weight in weights.items() if weight > _BINDING * max(weights.values())}
+
+
+def blame(form: Form, statuses: list[str], shown: Evidence | None) -> str:
+    """Nothing for a single entry without a name."""
+    listed = form.listed_entries
+    if len(listed) == 1 and listed[0].name is None:
+        return ""
+    if refuted := [place for place, status in enumerate(statuses) if status == "refuted"]:
+        return f"At fault in require: {form.entry_titles(refuted)}."
+    unproved = [place for place, status in enumerate(statuses) if status != "verified"]
+    if not unproved or shown is None:
+        return ""
+    held_back = binding(shown)
+    suspects = [place for place in unproved if not held_back.isdisjoint(listed[place].requirements)]
+    return f"Not proved in require: {form.entry_titles(suspects or unproved)}."
+
+
+def without_parameters(form: Form, place: int) -> Form | None:
+    """That entry as a problem of its own, unless it has parameters or equalities."""
+    statement, entry = statement_of(form), form.listed_entries[place]
+    requirements = tuple(statement.requirements[k] for k in entry.requirements)
+    if entry.equalities or not requirements or any(not one.names.isdisjoint(form.parameters) for one in requirements):
+        return None
+    number = {old: new for new, old in enumerate(entry.requirements)}
+    domains = (
+        replace(one, requirements=tuple(number[k] for k in one.requirements if k in number))
+        for one in statement.domains
+    )
+    own: dict[str, Any] = {"requirements": requirements, "domains": tuple(one for one in domains if one.requirements)}
+    own["orders"] = {number[k]: order for k, order in statement.orders.items() if k in number}
+    return lowered(
+        replace(statement, objective=None, logdet=None, parameters=(), parameter_equalities=(), entries=(), **own)
+    )
