@@ -47,6 +47,21 @@ def balanced_radii(terms: Terms, count: int) -> Array:
     return np.asarray(np.exp(np.clip(np.nan_to_num(logarithms[:count]), -_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)))
 
 
+def leading_balance(terms: Terms, radii: Array) -> float:
+    """The common multiple of the radii at which the largest terms of the lowest and the highest degree meet.
+
+    A fit of all terms is misled by a dense polynomial, whose many small coefficients count as much as its few large.
+    """
+    sizes = np.log(abs(terms.coefficient)) + np.append(0, np.log(radii))[terms.monomial].sum(axis=1)
+    largest = np.full((len(terms.sizes), terms.monomial.shape[1] + 1), -np.inf)
+    np.maximum.at(largest, (terms.matrix, terms.term_degrees), sizes)
+    lowest = np.isfinite(largest).argmax(axis=1)
+    if not len(mixed := np.flatnonzero(lowest < terms.degrees)):
+        return 1.0
+    low, high = lowest[mixed], terms.degrees[mixed]
+    return float(np.exp(np.median((largest[mixed, low] - largest[mixed, high]) / (high - low))))
+
+
 def natural_centre(polynomials: Iterable[tuple[Polynomial, bool]], variables: Sequence[str], radii: Array) -> Array:
     """The shift that best cancels the terms just below the highest, as in completing a square.
 

@@ -225,7 +225,7 @@ def _settle_remainder(draft: Record, claim: Claim, form: Form) -> Any:
         remainder, box = proof.remainder_of(_headed(encode_form(form), claim, draft))
     except proof.Invalid:
         return proof.INFINITY
-    draft["squares"] += _absorb(remainder, box)
+    draft["squares"] += _absorb(remainder, box, has_bound=claim.kind != "requirements")
     return proof.shortfall(remainder, box)
 
 
@@ -234,8 +234,11 @@ def _rounded_up(value: Fraction, size: Any) -> Fraction:
     return math.ceil(value / step) * step
 
 
-def _absorb(remainder: proof.Remainder, box: proof.Box) -> list[dict[str, Any]]:
-    """Take each term r * a * b that the box cannot bound into a square (a +- b)^2 * |r| / 2."""
+def _absorb(remainder: proof.Remainder, box: proof.Box, has_bound: bool) -> list[dict[str, Any]]:
+    """Take each term r * a * b that the box cannot bound into a square (a +- b)^2 * |r| / 2.
+
+    A square that the box bounds is paid for by the bound, or else by a constant in the remainder.
+    """
 
     def is_boxed(monomial: Monomial) -> bool:
         return all(
@@ -243,8 +246,9 @@ def _absorb(remainder: proof.Remainder, box: proof.Box) -> list[dict[str, Any]]:
         )
 
     def room(node: tuple[Monomial, int]) -> Any:
-        square = tuple(sorted(node[0] * 2))
-        return proof.INFINITY if is_boxed(square) else remainder.get((node[1], node[1]), {}).get(square, 0)
+        square, diagonal = tuple(sorted(node[0] * 2)), remainder.get((node[1], node[1]), {})
+        is_paid_for = is_boxed(square) and (has_bound or diagonal.get((), 0) > 0)
+        return proof.INFINITY if is_paid_for else diagonal.get(square, 0)
 
     squares = []
     for (i, j), terms in list(remainder.items()):

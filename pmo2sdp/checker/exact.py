@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 from pmo2sdp import limits
@@ -21,6 +22,7 @@ LINE: Interval = (-INFINITY, INFINITY)
 ONE: Poly = {(): Fraction(1)}
 
 _NAMES_PER_STEP = 16  # that sorting or hashing a monomial gets through
+_NUMBER = re.compile(r"(-?[0-9]+)(?:/([1-9][0-9]*))?")
 
 
 class Invalid(Exception):
@@ -34,9 +36,9 @@ def require(condition: object, cause: str) -> None:
 
 def number(text: str) -> Fraction:
     limits.require_at_most(len(text), 4 * limits.NUMBER_DIGITS, "a number's length")
-    if not re.fullmatch(r"-?[0-9]+(/[1-9][0-9]*)?", text):
+    if not (found := _NUMBER.fullmatch(text)):
         raise ValueError("a number is not of the form p/q")
-    return Fraction(text)
+    return Fraction(int(found[1]), int(found[2] or 1))
 
 
 def index(value: Any, end: int) -> int:
@@ -93,7 +95,8 @@ def scale(factor: Fraction | int, p: Poly) -> Poly:
 
 def multiply(p: Poly, q: Poly) -> Poly:
     limits.require_at_most(len(p) * len(q), limits.EXPANSION_WORK, "the number of terms in a product")
-    return add({tuple(sorted(a + b)): times(c, d) for b, d in q.items()} for a, c in p.items())
+    short, long = sorted((p, q), key=len)
+    return add({tuple(sorted(a + b)): times(c, d) for b, d in long.items()} for a, c in short.items())
 
 
 def quotient(p: Poly, divisor: Poly) -> Poly:
@@ -113,13 +116,13 @@ def quotient(p: Poly, divisor: Poly) -> Poly:
 
 
 def substitute(p: Poly, values: dict[str, Poly]) -> Poly:
-    parts = []
+    """The terms that share their replaced names are multiplied out together."""
+    groups: dict[Monomial, Poly] = {}
     for key, value in p.items():
-        part = {tuple(name for name in key if name not in values): value}
-        for name in key:
-            part = multiply(part, values[name]) if name in values else part
-        parts.append(part)
-    return add(parts)
+        spend(1 + len(key) // _NAMES_PER_STEP)
+        replaced = tuple(name for name in key if name in values)
+        groups.setdefault(replaced, {})[tuple(name for name in key if name not in values)] = value
+    return add(reduce(multiply, map(values.__getitem__, replaced), rest) for replaced, rest in groups.items())
 
 
 def mapped(of: Matrix, change: Any) -> Matrix:

@@ -90,6 +90,8 @@ def _accepted(record: dict[str, Any]) -> Verification:
 
 def _differences(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
     """The order and the scale of constraints do not matter."""
+    if first == second:
+        return []
 
     def parts(problem: dict[str, Any]) -> dict[str, Any]:
         parsed = proof.statement(problem)

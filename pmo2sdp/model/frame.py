@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
-from pmo2sdp.algebra.balance import balanced_radii, natural_centre
+from pmo2sdp.algebra.balance import balanced_radii, leading_balance, natural_centre
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Polynomial, powers, simplest
 from pmo2sdp.algebra.terms import Terms
@@ -34,8 +35,8 @@ class Frame:
 
 def can_shift(form: Form) -> bool:
     entries = (entry for matrix in (*form.targets, *form.constraints) for entry in matrix.entries.values())
-    made = sum(math.prod(1 + k for _, k in powers(monomial)) for entry in entries for monomial in entry.terms)
-    return made <= _MOST_SHIFTED_TERMS and len(form.variables) <= _MOST_CENTRED_VARIABLES
+    made = accumulate(math.prod(1 + k for _, k in powers(monomial)) for entry in entries for monomial in entry.terms)
+    return all(count <= _MOST_SHIFTED_TERMS for count in made) and len(form.variables) <= _MOST_CENTRED_VARIABLES
 
 
 def shifted(form: Form, centre: Array) -> Form:
@@ -45,7 +46,9 @@ def shifted(form: Form, centre: Array) -> Form:
 
 
 def radii_of(form: Form) -> Array:
-    return balanced_radii(Terms.of([*_target_parts(form), *form.constraints], form.variables), len(form.variables))
+    terms = Terms.of([*_target_parts(form), *form.constraints], form.variables)
+    radii = balanced_radii(terms, len(form.variables))
+    return radii * leading_balance(terms, radii) if form.parameters else radii
 
 
 def evident_units(form: Form) -> Array | None:
@@ -94,7 +97,9 @@ def _target_parts(form: Form) -> list[PolyMatrix]:
     """What each parameter multiplies, and the rest. A bound or a margin can shift the diagonal, so its constants go."""
     parts = [part for target in form.targets for part in form.by_parameter(target).values()]
     return [
-        PolyMatrix.of(
+        part
+        if not any(entry.constant for entry in part.entries.values())
+        else PolyMatrix.of(
             part.size,
             {
                 (i, j): Polynomial({monomial: c for monomial, c in entry.terms.items() if monomial or i != j})
@@ -103,3 +108,8 @@ def _target_parts(form: Form) -> list[PolyMatrix]:
         )
         for part in parts
     ]
+
+
+def shows_no_size(form: Form) -> bool:
+    """Whether each constraint, and what each parameter multiplies, has terms of one degree, as in V >= |x|^2."""
+    return all(len(form.degrees(matrix)) <= 1 for matrix in (*_target_parts(form), *form.constraints))

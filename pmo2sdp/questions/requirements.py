@@ -28,7 +28,7 @@ from pmo2sdp.conic.program import ConicSolution
 from pmo2sdp.conic.residuals import check_dual
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import TooLarge
-from pmo2sdp.frontend.rewrites.conditioning import condition
+from pmo2sdp.frontend.rewrites.conditioning import condition, condition_each
 from pmo2sdp.frontend.rewrites.identities import split
 from pmo2sdp.frontend.rewrites.normalisation import normalise_requirements
 from pmo2sdp.local.counterexamples import Counterexamples, Miss
@@ -165,8 +165,7 @@ class AboutRequirements(Question):
         return self._split
 
     def conditioned(self) -> Split:
-        guides = implied_constraints(self.form)
-        return normalise_requirements(self._split.each(partial(condition, may_shear=True, guides=guides)))
+        return normalise_requirements(condition_each(self._split, implied_constraints(self.form)))
 
     def reconditioned(self, deadline: Deadline) -> Iterator[Split]:
         varying = [piece for piece in self._split.pieces if not piece.is_plain]

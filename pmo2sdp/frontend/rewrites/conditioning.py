@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Rational
@@ -17,7 +20,8 @@ from pmo2sdp.frontend.rewrites.rescaling import Spans, rescaled, spans_of
 from pmo2sdp.frontend.rewrites.shear import sheared
 from pmo2sdp.frontend.rewrites.tidying import normalised, tidied
 from pmo2sdp.model.form import Form, Rewritten
-from pmo2sdp.model.frame import Frame, evident_units
+from pmo2sdp.model.frame import Frame, evident_units, shows_no_size
+from pmo2sdp.model.split import Split
 
 
 def condition(
@@ -72,6 +76,22 @@ def condition(
     equalities = tuple(normalised(PolyMatrix.scalar(equality))[0, 0] for equality in form.equalities)
     rewritten = rewritten.then(replace(form, inequalities=inequalities, equalities=equalities))
     return with_hole(rewritten, hole) if hole else rewritten
+
+
+def condition_each(split: Split, guides: Sequence[PolyMatrix] = ()) -> Split:
+    """A requirement that shows no size for its variables takes the units of the others, whose parameters it shares."""
+    found = split.each(partial(condition, may_shear=True, guides=guides))
+    units = {name: scale for piece in found.pieces if not piece.unsheared for name, (_, scale) in piece.scaling.items()}
+
+    def with_units(old: Rewritten, new: Rewritten) -> Rewritten:
+        names = old.form.variables
+        if units.keys().isdisjoint(names) or new.unsheared or old.form.is_homogeneous or not shows_no_size(old.form):
+            return new
+        return condition(
+            old, frame=Frame(np.zeros(len(names)), np.array([float(units.get(name, 1)) for name in names]))
+        )
+
+    return replace(found, pieces=tuple(map(with_units, split.pieces, found.pieces)))
 
 
 def _spans_within(rewritten: Rewritten, guides: Sequence[PolyMatrix]) -> Spans:

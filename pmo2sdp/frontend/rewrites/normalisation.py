@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
@@ -107,18 +107,22 @@ def _units(split: Split, each_sizes: list[list[Sizes]]) -> Sizes:
     plain = tuple(matrix for piece in split.pieces if piece.is_plain for matrix in piece.form.requirements)
     box = Form(parameters, None, plain).float_bounds.box
     units: Sizes = {None: 0}
+    # At an equilibrium the constant terms are demands that a larger solution meets, so the largest of them decides.
+    choose = max if split.coupling.asks_for_room and any(one.form.vanishes_at_origin for one in split.pieces) else min
     while unknown := [name for name in parameters if name not in units]:
-        for name, unit in (_matching(with_variables, units) or _matching(sizes, units) or {unknown[0]: 0}).items():
+        for name, unit in (
+            _matching(with_variables, units, choose) or _matching(sizes, units, min) or {unknown[0]: 0}
+        ).items():
             largest = max(map(abs, box[name]))
             units[name] = round(min(unit, math.log10(largest)) if largest else unit)
     return units
 
 
-def _matching(rows: list[Sizes], units: Sizes) -> dict[str, float]:
+def _matching(rows: list[Sizes], units: Sizes, choose: Callable[[float, float], float]) -> dict[str, float]:
     found: dict[str, float] = {}
     for row in rows:
         if known := [size + units[name] for name, size in row.items() if name in units]:
             for name, size in row.items():
                 if name is not None and name not in units:
-                    found[name] = min(found.get(name, math.inf), max(known) - size)
+                    found[name] = choose(found.get(name, max(known) - size), max(known) - size)
     return found
