@@ -35,7 +35,7 @@ def plain(case):
 def generate(seed):
     draw = random.Random(f"forms {seed}")
     makers = (_ratios, _ratio_in_disguise, _complex, _binary, _domains, _domains, _curved, _identity, _ratios)
-    makers += (_equality_on_a_domain, _far_pole, _huge_integers)
+    makers += (_equality_on_a_domain, _far_pole, _huge_integers, _domains)  # an odd number, so each gets certificates
     return makers[seed % len(makers)](draw)
 
 
@@ -262,10 +262,12 @@ def _curved(draw):
             yield "the certificate beats the optimum"
 
     def only_g(holder):
-        return holder | {
-            "parameters": {name: x for name, x in holder["parameters"].items() if name == "g"},
-            "limit": None,
-        }
+        keys = holder.keys() & {"parameters", "exact_parameters"}
+        return (
+            holder
+            | {key: {name: x for name, x in holder[key].items() if name == "g"} for key in keys}
+            | {"limit": None}
+        )
 
     partial, kind = replace(case, is_partial=True), "quadratic" if is_quadratic else "logdet"
     return Trial(kind, case.kind, keys, lambda report: [(partial, only_g(report))], lambda one: [only_g(one)], faults)

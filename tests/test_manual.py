@@ -83,6 +83,29 @@ def test_the_frozen_model_and_its_files_open():
     assert (proved.bound, analysed.bound, analysed.limit) == pytest.approx([np.log(1 / 4)] * 3, abs=1e-4)
 
 
+@pytest.mark.parametrize(("name", "optimum"), [("v2.domains", 6 + 2**0.5), ("v3", 1 / 2)])
+def test_frozen_programs_with_several_domains_open(name, optimum):
+    validate(json.loads((SAMPLES / f"{name}.dat-s.manifest.json").read_text()), "manifest")
+    result = pmo.analyze(SAMPLES / f"{name}.dat-s", SAMPLES / f"{name}.csdp.sol")
+    assert (result.bound, result.limit) == pytest.approx((optimum, optimum), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "claim", "bound"),
+    [
+        ("v2.domains", "requirements", 6 + 2**0.5),
+        ("v3", "requirements", 1 / 2),
+        ("v3.hole", "bound", (100 / 101) ** 2),
+        ("v3.factor", "requirements", (100 / 101) ** 2),
+        ("v3.ray", "unbounded", None),
+    ],
+)
+def test_frozen_proofs_of_programs_open(name, claim, bound):
+    validate(json.loads((path := SAMPLES / f"{name}.certificate.json").read_text()), "certificate")
+    proved = pmo.verify(path, SAMPLES / "v3.toml" if name == "v3" else None)
+    assert (proved.valid, proved.claim, proved.bound) == (True, claim, pytest.approx(bound, abs=1e-5))
+
+
 @pytest.mark.parametrize("name", pmo.__all__)
 def test_the_examples_in_docstrings(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
