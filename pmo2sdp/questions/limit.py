@@ -42,6 +42,7 @@ _STARTS = (3, 16)  # of a search, at least and at most; one for each parameter i
 _APART = 0.05  # of the sizes: nearer starts would end in the same point
 _INWARDS, _INWARD_TRIES, _SHORT_DIGITS = (1e-2, 1e-3, 1e-5), 10, 7  # steps, in shares of each coordinate
 _BELOW_ZERO = 1e-9  # a margin of the scaled blocks that is worth a proof
+_BLAME_SECONDS = 1.0  # past the deadline, since a refutation that is cut short blames entries that do no harm
 _STALLED = 1e-7  # of the value: two rounds that gain less are the last
 
 
@@ -50,7 +51,7 @@ class Limit:
         self.value: Fraction | None = None  # of the linear objective, which is minimised
         self.refutation: list[dict[str, Any]] | None = None  # the points, as a report has them
         self.refuting: list[Block] = []
-        self._count = len(form.requirements)
+        self._count, self._entries = len(form.requirements), form.listed_entries
         plain = as_minimisation(form).form
         self._form = linear = (
             len(plain.parameters) <= _MOST_PARAMETERS and with_linear_objective(plain, True)
@@ -218,19 +219,25 @@ class Limit:
     def _refutes(self, solved: Solved, deadline: Deadline) -> bool:
         if not (proof := self._contradiction(solved)):
             return False
+        grace = Deadline(deadline.remaining() + _BLAME_SECONDS)
+        for entry in self._entries:  # an entry that the contradiction can do without is not at fault
+            others = [one.block for one in solved.blocks if one.block.requirement not in entry.requirements]
+            if 0 < len(others) < len(solved.blocks):
+                solved, proof = self._first_contradiction([others], grace) or (solved, proof)
         # Few points explain more, and a ray is only for where points will not do.
         ranked = [solved.blocks[k].block for k in np.argsort([-np.trace(weight) for weight in solved.weights])]
         finite = [block for block in ranked if not block.sample.ray]
-        alone = [block for block in finite if block.requirement == ranked[0].requirement]  # one culprit, if it will do
-        pools = (finite, ranked) if len(alone) == len(finite) else (alone, finite, ranked)
-        choices = [pool[:size] for pool in pools for size in _growing(len(pool))]
-        for fewer in (solve_sampled(choice, None, deadline) for choice in choices):
-            if not isinstance(fewer, str) and (shorter := self._contradiction(fewer)):
-                solved, proof = fewer, shorter
-                break
+        choices = (pool[:size] for pool in (finite, ranked) for size in _growing(len(pool)))
+        solved, proof = self._first_contradiction(choices, deadline) or (solved, proof)
         point, self.refuting = np.append(1, solved.parameters), [block for block, _ in proof.factors]
         self.refutation = [_reported(block, factor, point) for block, factor in proof.factors]
         return True
+
+    def _first_contradiction(self, choices: Iterable[list[Block]], deadline: Deadline) -> tuple[Solved, Proof] | None:
+        for solved in (solve_sampled(choice, None, deadline) for choice in choices):
+            if not isinstance(solved, str) and (proof := self._contradiction(solved)):
+                return solved, proof
+        return None
 
     def _contradiction(self, solved: Solved) -> Proof | None:
         proof = solved.proof([0] * len(solved.near)) if solved.value < -_BELOW_ZERO else None

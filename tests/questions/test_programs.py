@@ -236,3 +236,17 @@ def test_a_long_sum_of_squares_is_exact():
     data = np.random.default_rng(0).integers(-9, 9, (80, 31)) / 4
     misses = data[:, 1:] @ pmo.parameters("c", 30) - data[:, 0]
     assert (misses @ misses - sum(miss * miss for miss in misses)).to_sympy() == 0
+
+
+def test_an_entry_that_the_contradiction_does_not_need_is_not_blamed():
+    x, y = pmo.variables("x y")
+    V, (c,) = pmo.polynomial("V", [x, y], degree=2, min_degree=2), pmo.parameters("c")
+    require = {
+        "true": pmo.forall(x**4 + x**2 >= 0, on=[x**2 <= 1]),
+        "positive": V >= x**2 + y**2,
+        "loose": V <= c * (x**2 + y**2),
+        "falling": V.diff(x) * y + V.diff(y) * (y / 10 - x) <= 0,
+    }
+    result = pmo.solve(pmo.Problem(require=require))
+    assert result.status == "refuted"
+    assert [one["name"] for one in result.requirements if one["status"] == "refuted"] == ["positive", "falling"]
