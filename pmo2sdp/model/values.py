@@ -189,7 +189,8 @@ def _items(value: Any, place: str, parser: Vocabulary) -> list[Item]:
 def _forall_table(table: Mapping[Any, Any]) -> Forall:
     given = {str(key).strip().lower(): value for key, value in table.items()}
     for key in given.keys() - set(_FORALL_KEYS):
-        raise Error(f"unknown key '{excerpt(key)}' in a table of forall and on{suggestion(key, _FORALL_KEYS)}")
+        hint = suggestion(key, _FORALL_KEYS) or "; if the keys are to name requirements, none can be forall or on"
+        raise Error(f"unknown key '{excerpt(key)}' in a table of forall and on{hint}")
     if "forall" not in given or len(given) < len(table):
         raise Error("a table here has the key forall, and the key on, each once")
     return Forall(given["forall"], given.get("on", ()), given.get("order"))
