@@ -121,6 +121,11 @@ class Decide(AboutRequirements):
             with self.progress.timing("analyze"):
                 self.search_widely(effort.deadline)
         self._seek_refutation(effort.deadline)
+        if self._with_parameters and not self.is_settled and evidence.outcome == "bound" and not _may_hold(evidence):
+            # The moments show where the best parameters fail, in units that suit a local solver.
+            with self.seeking_limit(effort.deadline) as (limit, patience):
+                limit.add_points(self.zeros(evidence, patience), patience)
+            self._seek_refutation(effort.deadline)
         return evidence
 
     def _seek_refutation(self, deadline: Deadline) -> None:

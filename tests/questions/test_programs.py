@@ -250,3 +250,14 @@ def test_an_entry_that_the_contradiction_does_not_need_is_not_blamed():
     result = pmo.solve(pmo.Problem(require=require))
     assert result.status == "refuted"
     assert [one["name"] for one in result.requirements if one["status"] == "refuted"] == ["positive", "falling"]
+
+
+def test_the_moments_lead_to_the_point_that_refutes_all_parameters():
+    """From the hunt: a sum of squares with its least value far out in a narrow valley, where g cannot be so large."""
+    valley = (
+        "2e6*x^2 - 4*x*y*z - 100*x*y - 94000*x*z - 2247280*x + 9e-12*y^4 + 9e-7*y^3 - 2e-6*y^2*z^2 - 1e-4*y^2*z"
+        " + 0.03250196*y^2 - 0.112*y*z^2 - 5.70624*y*z + 489.9412*y + z^4 + 100*z^3 + 2209.68*z^2 - 17011.04*z"
+        " + 2883697.5992"
+    )
+    result = pmo.solve(pmo.Problem(parameters=["g"], require=[f"{valley} >= 1000*g", "g >= -0.002699"]))
+    assert result.status == "refuted"
