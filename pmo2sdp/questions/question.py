@@ -301,7 +301,7 @@ class Question(ABC):
     def proved_cheaply(self, evidence: Evidence, effort: Effort) -> Evidence | None:
         """With an exact proof for all points, where that takes about as long as the rest of the work."""
         began, others = time.perf_counter(), sum(self.progress.seconds.values()) - self._exact_seconds
-        seconds = self.exact_seconds + others - self._exact_seconds
+        seconds = (self.exact_seconds if effort.may_stop_early else _EXACT_SECONDS) + others - self._exact_seconds
         if evidence.program.variables > _MOST_CHEAP_MOMENTS or seconds <= 0:
             return None
         deadline = effort.deadline.share(_EXACT_SHARE).within(seconds)

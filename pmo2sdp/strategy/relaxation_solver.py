@@ -69,17 +69,23 @@ class RelaxationSolver:
         self._tried: list[Attempt] = []  # on the first solve
         self._tightening = deadline  # for all tightened solves together
 
-    def solve(self, suffices: Callable[[Evidence], bool], start: Array | None = None) -> Evidence:
+    def solve(
+        self, suffices: Callable[[Evidence], bool], start: Array | None = None, may_ask_for_room: bool = False
+    ) -> Evidence:
         """`suffices` sees every solution, and `start` guesses the moments."""
         began, chosen = time.monotonic(), self._schedule(self.deadline)
-        self._first = self._with_first_room(chosen) or self._best_of(chosen, self.deadline, suffices, start=start)
+        roomy = self._with_first_room(chosen) if may_ask_for_room else None
+        self._first = roomy or self._best_of(chosen, self.deadline, suffices, start=start)
         self._seconds = time.monotonic() - began
         seconds = tuning.TIGHTENING_SECONDS + tuning.TIGHTENING_MULTIPLE * self._seconds
         self._tightening = self.deadline.share(tuning.TIGHTENING_SHARE).within(seconds)
         return self._first
 
     def _with_first_room(self, chosen: Schedule) -> Evidence | None:
-        """Some claims are only proved with room. Where a solve is too costly to repeat, the first asks for that."""
+        """Some claims are only proved with room. Where a solve is too costly to repeat, the first asks for that.
+
+        Where there is no room to be had, the solver ends far from the optimum, and without a proof.
+        """
         form, cost = self.relaxation.coupling.original, chosen.attempts[0].cost
         needs_room = (form.requirements and form.objective) or self.relaxation.identities[0].moments.goal.form.has_hole
         if not (needs_room and cost and cost.seconds > tuning.ROOM_AT_ONCE):
@@ -87,7 +93,7 @@ class RelaxationSolver:
         room = tuning.FIRST_ROOM * (float(abs(self.relaxation.program.objective).max()) or 1.0)
         shift, is_last = room * room_direction(self.relaxation), partial(self._is_last_tightened, room)
         found = self._best_of(chosen, self.deadline, is_last, shift, room=room)
-        return found if found.outcome == "bound" or self.deadline.passed() else None
+        return found if (found.outcome == "bound" and found.rigorous) or self.deadline.passed() else None
 
     def _is_last_tightened(self, room: float, found: Evidence) -> bool:
         if _is_iterate(found.solution):

@@ -27,7 +27,7 @@ def take_step(
     solver = RelaxationSolver(relaxation, question, settings, deadline.share(tuning.SOLVING_SHARE))
     with progress.timing("solve"):
         start = question.warm_start(relaxation) if may_stop_early else None
-        evidence = solver.solve(lambda found: question.suffices(found, effort), start)
+        evidence = solver.solve(lambda found: question.suffices(found, effort), start, may_ask_for_room=may_stop_early)
         evidence = question.learn(evidence, solver, effort)
     question.record_step(evidence, time.perf_counter() - began + relaxation.seconds)
     return evidence

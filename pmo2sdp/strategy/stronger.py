@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 
 from pmo2sdp.analysis.evidence import Evidence
@@ -15,6 +16,7 @@ from pmo2sdp.errors import TooLarge
 from pmo2sdp.frontend.plan import plan
 from pmo2sdp.frontend.relaxation import compiled
 from pmo2sdp.frontend.structure import COUNTLESS
+from pmo2sdp.model.form import Rewritten
 from pmo2sdp.model.options import Options
 from pmo2sdp.questions.question import Question
 from pmo2sdp.strategy import tuning
@@ -30,7 +32,10 @@ def stronger_relaxations(question: Question, evidence: Evidence, deadline: Deadl
     multiplier = max(moments.goal.multiplier_power for moments in each)
     orders = [max(moments.orders) - moments.goal.multiplier_power for moments in each]
     structures: dict[object, Structures] = {}
-    for number, base in enumerate((question.unconditioned(), question.conditioned())):
+    bases = [as_written := question.unconditioned(), question.conditioned()]
+    if (widened := as_written.each(_in_all_directions)).pieces != as_written.pieces:
+        bases.append(widened)
+    for number, base in enumerate(bases):
         hierarchy = JointHierarchy(question, base, Options())
         own = tuple(orders[: len(hierarchy.members)]) if question.form.requirements else ()
         for (more, higher), grouping, products in product(_RAISES, (CLIQUES, WHOLE), (False, True)):
@@ -47,3 +52,11 @@ def stronger_relaxations(question: Question, evidence: Evidence, deadline: Deadl
                 relaxation = compiled(structure.coupling, map(plan, structure.each))
                 if least_interior_cost(Task.of(relaxation.program, True)).seconds <= tuning.MOST_EXACT_SECONDS:
                     yield relaxation
+
+
+def _in_all_directions(piece: Rewritten) -> Rewritten:
+    """A form that holds round the origin holds everywhere. Without its domain, it can have |x|^2 for a multiplier."""
+    form = piece.form
+    is_round_origin = not form.equalities and all(g.size == 1 and g[0, 0].constant > 0 for g in form.inequalities)
+    free = replace(form, inequalities=())
+    return piece.then(free) if form.inequalities and is_round_origin and free.only_directions_matter else piece

@@ -22,6 +22,7 @@ from pmo2sdp.backends.solvers.cost import Cost, Task
 from pmo2sdp.backends.solvers.solver import Solver
 from pmo2sdp.conic import export
 from pmo2sdp.deadline import Deadline
+from pmo2sdp.strategy import tuning
 
 OUTSIDE = FIXTURES / "outside"
 PROGRAMS = {"csdp": "csdp", "sdpa": "sdpa", "dsdp": "dsdp5"}
@@ -56,7 +57,8 @@ def test_each_solver_agrees_with_clarabel(solver, tmp_path):
 
 
 @each("sdpa")
-def test_a_design_without_an_interior(solver):
+def test_a_design_without_an_interior(solver, monkeypatch):
+    monkeypatch.setattr(tuning, "ROOM_AT_ONCE", 0)  # as for a larger one, which has no room to ask for either
     result = pmo.solve(paper("tridiagonal10"), order=5, sparsity="objective,term-block", multiplier=3, solver=solver)
     assert result.bound == pytest.approx(-9.0933, rel=2e-5)
 
@@ -152,6 +154,7 @@ def test_no_thread_of_a_worker_waits_on_standard_input(tmp_path):
     script = f"""
 import io, os, pickle, sys, threading
 import pmo2sdp as pmo
+from pmo2sdp.strategy import tuning
 from pmo2sdp.backends.solvers import worker
 from pmo2sdp.commands.relax import compiled_of
 

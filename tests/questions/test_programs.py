@@ -243,8 +243,8 @@ def test_an_entry_that_the_contradiction_does_not_need_is_not_blamed():
     V, (c,) = pmo.polynomial("V", [x, y], degree=2, min_degree=2), pmo.parameters("c")
     require = {
         "true": pmo.forall(x**4 + x**2 >= 0, on=[x**2 <= 1]),
-        "positive": V >= x**2 + y**2,
-        "loose": V <= c * (x**2 + y**2),
+        "positive": x**2 + y**2 <= V,
+        "loose": c * (x**2 + y**2) >= V,
         "falling": V.diff(x) * y + V.diff(y) * (y / 10 - x) <= 0,
     }
     result = pmo.solve(pmo.Problem(require=require))
