@@ -225,10 +225,11 @@ def test_a_fit_is_as_good_far_from_the_origin(low, tmp_path):
 
 
 def test_the_level_set_with_a_norm_for_a_factor(tmp_path):
-    task = tasks.attraction(plants.planar_quadrotor(mass=0.6))
-    result, record = proved(task.problem, tmp_path)
-    assert task.is_true(result)
-    assert task.is_solved(result)
+    """For each x, V is at least 100/101 x^2. So V = x^4 first holds, off the origin, at x^2 = 100/101."""
+    V = 100 * (x - y) ** 2 + y**2
+    problem = pmo.Problem(maximize=a, require=[(V - a) * (x**2 + y**2) >= 0], subject_to=[x**4 == V])
+    result, record = proved(problem, tmp_path)
+    assert result.bound == pytest.approx((100 / 101) ** 2, rel=1e-5)
     assert record["steps"][0]["kind"] == "factor"
 
 
