@@ -98,7 +98,10 @@ def starting_facts(certificate: Record, groups: list[list[int]] | None = None) -
         """Requirements of several domains share only the problem's own constraints."""
         return homes[group[0]] if all(homes[k] is homes[group[0]] for k in group) else _EVERYWHERE
 
-    return [_facts(problem, domain_of(group), variables, [targets[k] for k in group]) for group in groups]
+    each = [_facts(problem, domain_of(group), variables, [targets[k] for k in group]) for group in groups]
+    for facts in each:
+        facts.breaks_a_requirement = True
+    return each
 
 
 def facts_for_witnesses(certificate: Record) -> tuple[Record, list[Facts]]:

@@ -24,6 +24,7 @@ class Facts:
         self.box: Box = {}
         self.bound: Fraction | None = None  # set when the claim is that the target is at least this
         self.wants_largest = False  # the claim is on the target's largest eigenvalue
+        self.breaks_a_requirement = False  # a target is not PSD at the point
         self.not_all_zero: set[str] = set()  # names, if a step has shown that of some
         self.assume(scalar(ONE))
 
@@ -161,7 +162,8 @@ def _factor(facts: Facts, step: Step) -> None:
     """Where a sum of squares times q is negative, q is too, and the sum of squares is not 0."""
     factor = facts.declared(exact.polynomial(step["factor"]))
     require(
-        facts.bound is None and [size for size, _ in facts.targets] == [1], "only one scalar requirement has a factor"
+        facts.breaks_a_requirement and [size for size, _ in facts.targets] == [1],
+        "only one scalar requirement has a factor",
     )
     is_even = all(key and value > 0 and key[::2] == key[1::2] for key, value in factor.items())
     require(factor and is_even, "a factor is not a sum of squares that vanishes at the origin")

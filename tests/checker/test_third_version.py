@@ -102,3 +102,10 @@ def test_a_direction_must_work_and_lower_the_objective(tmp_path):
     assert not accepts("a <= x^2 + 1", "0", "0")
     assert not accepts("a + x^2 + 5 >= 0", "0", "-1")
     assert not accepts("a + x^2 + 5 >= 0", "0", "1")
+
+
+def test_a_factor_is_only_for_requirements(tmp_path):
+    """The origin is feasible. Only a point that breaks a requirement is known to make its factor positive."""
+    square = [["1", "x", "x"]]
+    forged = identity([{"kind": "factor", "factor": square}], square, times=[["-1", "x", "x"]])
+    assert not is_accepted(tmp_path, {"minimize": "x^2", "subject_to": "x^2 <= 0"}, forged, "infeasible", "1/1")
