@@ -64,6 +64,8 @@ class Planner:
         entry, self._chosen = self._chosen, None
         if entry:
             return partial(self._solve, entry)
+        if self.search.was_cut_short:
+            return Stop.TIME_LIMIT
         return Stop.NO_GAIN if self._most_work < math.inf else Stop.EXHAUSTED
 
     def _branching_that_is_due(self) -> Work | None:
@@ -89,7 +91,7 @@ class Planner:
         with suppress(TooLarge):
             with self.progress.timing("compile"):
                 relaxation = entry.built or compiled(entry.structure.coupling, entry.planned)
-            share = tuning.STEP_SHARE if steps else tuning.FIRST_STEP_SHARE
+            share = tuning.STEP_SHARE if steps and self._queue.has_rival_for(entry) else tuning.LONE_STEP_SHARE
             evidence = search.take_step(relaxation, search.budget.for_share_of_time(share))
             search.agenda.append(partial(self._queue_successors, entry, evidence, before))
 

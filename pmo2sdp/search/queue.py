@@ -97,6 +97,11 @@ class CandidateQueue:
             self._shapes.add(_shape(entry.candidate, entry.planned))
         return entry
 
+    def has_rival_for(self, entry: Entry) -> bool:
+        """Whether a waiting candidate may do better, and could still be solved after it."""
+        time_after = (1 - tuning.STEP_SHARE) * self.deadline.remaining()
+        return any(one.work <= time_after and not one.candidate.is_within(entry.candidate) for one in self._heap)
+
     def _pop(self, budget: Budget) -> Entry | None:
         while self._heap and not budget.is_spent:
             entry = heapq.heappop(self._heap)

@@ -40,6 +40,7 @@ class Search(ABC):
         self.patience = Patience(question, settings, budget)
         self.agenda = deque[Work]()  # what comes before any further relaxation
         self.is_named, self.is_small = options.names_a_relaxation, len(self.form.variables) <= FEW_VARIABLES
+        self.was_cut_short = False  # whether a solver ran out of its share of the time limit
         self._step_began = budget.done
 
     def take_step(self, relaxation: Compiled, budget: Budget) -> Evidence:
@@ -57,6 +58,7 @@ class Search(ABC):
                 evidence = solver.with_gram_margin(room, solving)
             if evidence is None or not ((evidence.is_bound and evidence.rigorous) or solving.is_spent):
                 evidence = solver.solve(solving, self.suffices, None if self.is_named else self.warm_start(relaxation))
+            self.was_cut_short |= solving.deadline.passed()
             evidence = self.learn(evidence, solver, budget)
         self.progress.steps.append(step_of(self.question, evidence, time.perf_counter() - began + relaxation.seconds))
         self.patience.count_step()

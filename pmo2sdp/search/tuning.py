@@ -17,7 +17,7 @@ WIDE_GAP = 0.02  # of the bound: a wider gap, or an unknown one, counts as this
 FURTHER_SHARE = 0.25  # of the seconds by which a time limit passes the default: more work for each of these budgets
 
 # Shares of the time that is left before the user's limit. They matter only where that limit is near.
-FIRST_STEP_SHARE = 0.85  # a first bound matters most
+LONE_STEP_SHARE = 0.85  # for a first bound, which matters most, and for a relaxation that no other could replace
 STEP_SHARE = 0.6  # one stubborn solve must not take the time of all that could follow
 SOLVING_SHARE = 0.92  # of a step; the rest is for finding points
 PROOF_SHARE = 0.5  # for a proof or a limit, which the search for a counterexample must follow

@@ -69,3 +69,23 @@ def test_a_slow_machine_takes_the_same_steps(problem, monkeypatch):
     quick, take_step = course(), Search.take_step
     monkeypatch.setattr(Search, "take_step", lambda *arguments: time.sleep(0.3) or take_step(*arguments))
     assert course() == quick
+
+
+def test_the_clock_does_not_cut_the_runs_of_scs(monkeypatch):
+    """A new run takes another course, so a run that ended by the clock would make the answer depend on the machine."""
+    import scs
+
+    runs, update = [], scs.SCS.update
+    monkeypatch.setattr(scs.SCS, "update", lambda solver, **given: runs.append(given) or update(solver, **given))
+    monkeypatch.setattr("pmo2sdp.backends.solvers.scs._LONGEST_SHARED_RUN", 1e-3)
+    result = pmo.solve(
+        pmo.Problem(maximize="x*y", subject_to=["x^2 + y^2 <= 1"]), order=3, solver="scs", time_limit=900
+    )
+    assert result.bound == pytest.approx(0.5, rel=1e-4)
+    assert all(run["time_limit_secs"] > 600 and run["max_iters"] < 100 for run in runs)
+
+
+def test_a_solver_that_ran_out_of_its_share_of_time_is_blamed_on_the_time_limit(monkeypatch):
+    monkeypatch.setattr("pmo2sdp.search.tuning.SOLVING_SHARE", 0.0)
+    result = pmo.solve(large_design(), solver="scs")
+    assert "time limit of 300 s ended the work" in result.message

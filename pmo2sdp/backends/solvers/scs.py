@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -20,8 +22,8 @@ _INTERRUPTED = -5
 _CUT_SHORT = (2, -6, -7)  # the statuses after a limit on time or iterations
 _FIRST_RUN = 300  # iterations
 _RUN_GROWTH = 3  # a later run adds this fraction of all iterations so far, so that checking it costs little
-_LONGEST_RUN = 10.0  # seconds, in a process of its own
-_LONGEST_SHARED_RUN = 3.0  # and in ours, where only the end of a run can stop it
+_LONGEST_SHARED_RUN = 3.0  # work in our own process, where only the end of a run can stop it
+_NO_TIME_LIMIT = 1e9  # seconds, since SCS takes no infinity
 _THREADED_FROM = 400  # rows; the eigenvalues of a smaller block come no sooner with more threads
 _RAY_TOLERANCE = 1e-9  # tighter than SCS's own, at which badly scaled programs look infeasible
 # Guesses: the true count depends on conditioning, and ranges from 100 to never.
@@ -47,17 +49,19 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
     if (start := run.start) is not None:
         guess = {"x": start, "s": form.right_side - form.matrix @ start, "y": np.zeros(len(form.right_side))}
     due, shown = _FIRST_RUN, 0  # the iterations after which the caller next sees a solution, and last saw one
+    # Each new run changes the course a little, so the clock must not decide where a run ends.
+    step = cost(Task.estimated(program.sizes, len(program.place), program.variables, needs_accuracy=False)).step
+    longest = sys.maxsize if run.has_own_process else math.ceil(_LONGEST_SHARED_RUN / step)
     for tolerance in _TOLERANCES:
         status = SolverStatus.INACCURATE
         while status == SolverStatus.INACCURATE:
             if (remaining := run.deadline.remaining()) <= 0:
                 return
-            # Runs of limited length let the caller keep the best so far.
             solver.update(
                 eps_abs=tolerance,
                 eps_rel=tolerance,
-                max_iters=due - spent,
-                time_limit_secs=min(remaining, _LONGEST_RUN if run.has_own_process else _LONGEST_SHARED_RUN),
+                max_iters=min(due - spent, longest),
+                time_limit_secs=min(remaining, _NO_TIME_LIMIT),
             )
             with silently():  # it prints some warnings whatever we ask of it
                 found = solver.solve(warm_start=True, **guess)
