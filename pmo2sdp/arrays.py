@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -38,21 +39,28 @@ def joined(parts: Any, dtype: Any = np.int64) -> Array:
     return np.concatenate(parts).astype(dtype, copy=False) if parts else np.zeros(0, dtype)
 
 
+def nan_to_zero(values: Array) -> Array:
+    """np.nan_to_num, which is slow even where there is nothing to do."""
+    return values if np.isfinite(values).all() else np.asarray(np.nan_to_num(values))
+
+
 def distinct(keys: Array) -> tuple[Array, Array, Array]:
     """The sorted distinct keys, one place where each occurs, and each key's rank among them."""
     order, ordered = _sorted(keys)
-    is_new = np.ones(len(keys), bool)
+    is_new, rank = np.empty(len(keys), bool), np.empty(len(keys), np.int64)
+    is_new[:1] = False
     np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
-    rank = np.empty(len(keys), np.int64)
-    rank[order] = is_new.cumsum() - 1
-    return ordered[is_new], order[is_new], rank
+    rank[order] = is_new.cumsum()
+    is_new[:1] = True
+    first = is_new.nonzero()[0]
+    return ordered[first], order[first], rank
 
 
 def _sorted(keys: Array) -> tuple[Array, Array]:
     """The order and the result. A plain sort is far quicker than argsort, so spare bits of a key carry its place."""
     bits = len(keys).bit_length()
     if len(keys) < _LONG or keys.dtype.kind not in "iu" or keys.min() < 0 or int(keys.max()).bit_length() + bits > 63:
-        order = np.argsort(keys)
+        order = keys.argsort()
         return order, keys[order]
     tagged = keys.astype(np.int64)
     tagged <<= bits
@@ -63,26 +71,29 @@ def _sorted(keys: Array) -> tuple[Array, Array]:
 
 def renumber(keys: Array) -> tuple[Array, Array]:
     """The sorted distinct keys and each key's rank, without a sort where the keys are small and not negative."""
-    if len(keys) == 0 or keys.max() > 8 * len(keys):
+    if len(keys) == 0 or (largest := keys.max()) > 8 * len(keys):
         values, _, rank = distinct(keys)
         return values, rank
-    used = np.zeros(keys.max() + 1, bool)
+    used = np.zeros(largest + 1, bool)
     used[keys] = True
-    return np.flatnonzero(used), (np.cumsum(used) - 1)[keys]
+    values = used.nonzero()[0]
+    return values, keys.astype(np.int64, copy=False) if len(values) == len(used) else (used.cumsum() - 1)[keys]
 
 
 def find(sorted_keys: Array, keys: Array) -> Array:
     """The place of each key among the sorted keys, or -1."""
     if len(sorted_keys) == 0:
         return np.full(np.shape(keys), -1)
-    place = np.minimum(np.searchsorted(sorted_keys, keys), len(sorted_keys) - 1)
+    place = np.minimum(sorted_keys.searchsorted(keys), len(sorted_keys) - 1)
     return np.where(sorted_keys[place] == keys, place, -1)
 
 
 def groups(labels: Array) -> list[Array]:
     """The places of each label, by rising label."""
     order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
+    ordered = labels[order]
+    cuts = ((ordered[1:] != ordered[:-1]).nonzero()[0] + 1).tolist()
+    return [order[first:last] for first, last in pairwise([0, *cuts, len(order)])] if len(order) else []
 
 
 def triangle(size: Any) -> Any:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +18,7 @@ _PULL_ON_LEVELS = 1e-11  # far weaker, since the factor of a polynomial means no
 _NEGLIGIBLE = 3.0  # a lower term whose logarithm is this far below the fit is left out of the next one
 _FITS = 6  # each drops the worst half of what is negligible
 _LARGEST_LOGARITHM = 100.0  # of a radius, so that its low powers stay within floats
+_MOST_DENSE = 10_000  # entries, up to which making sparse matrices takes longer than dense algebra
 
 
 def balanced_radii(terms: Terms, count: int) -> Array:
@@ -23,8 +26,6 @@ def balanced_radii(terms: Terms, count: int) -> Array:
 
     Each row of a matrix has a level of its own, so that neither a factor nor a diagonal congruence matters.
     """
-    from scipy.sparse.linalg import spsolve
-
     if not len(terms.coefficient) or not count:
         return np.ones(count)
     first_level = count + offsets(terms.sizes)
@@ -32,19 +33,35 @@ def balanced_radii(terms: Terms, count: int) -> Array:
     every = np.arange(len(terms.coefficient))
     levels = [first_level[terms.matrix] + side for side in (terms.row, terms.column)]
     places = np.concatenate([term, every, every]), np.concatenate([terms.monomial[term, factor] - 1, *levels])
-    exponents = sparse.csr_array((np.ones(len(places[0])), places), shape=(len(every), first_level[-1]))
-    pull = sparse.diags_array(np.where(np.arange(first_level[-1]) < count, _PULL_ON_RADII, _PULL_ON_LEVELS))
+    exponents = _counts(*places, shape=(len(every), int(first_level[-1])))
+    pull = np.where(np.arange(first_level[-1]) < count, _PULL_ON_RADII, _PULL_ON_LEVELS)
     sizes = np.log(abs(terms.coefficient))
     is_lower = terms.term_degrees < terms.degrees[terms.matrix]
     kept = np.ones(len(every), bool)
     for _ in range(_FITS):
-        rows = exponents[kept]
-        logarithms = spsolve(sparse.csc_array(rows.T @ rows + pull), -rows.T @ sizes[kept])
+        logarithms = _least_squares(exponents[kept], -sizes[kept], pull)
         shortfall = np.where(kept & is_lower, -(sizes + exponents @ logarithms), 0)
         if not shortfall.max() > _NEGLIGIBLE:
             break
         kept &= shortfall <= max(_NEGLIGIBLE, shortfall.max() / 2)
     return np.asarray(np.exp(np.clip(np.nan_to_num(logarithms[:count]), -_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)))
+
+
+def _counts(row: Array, column: Array, shape: tuple[int, int]) -> Any:
+    """How often each place is listed, as a dense matrix if that is small."""
+    if shape[0] * shape[1] > _MOST_DENSE:
+        return sparse.csr_array((np.ones(len(row)), (row, column)), shape=shape)
+    return np.bincount(row * shape[1] + column, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
+
+
+def _least_squares(rows: Any, sides: Array, pull: Array) -> Array:
+    if isinstance(rows, np.ndarray):
+        with suppress(np.linalg.LinAlgError):  # many terms can round the pull away
+            return np.linalg.solve(rows.T @ rows + np.diag(pull), rows.T @ sides)
+        return np.zeros(len(pull))
+    from scipy.sparse.linalg import spsolve
+
+    return np.asarray(spsolve(sparse.csc_array(rows.T @ rows + sparse.diags_array(pull)), rows.T @ sides))
 
 
 def leading_balance(terms: Terms, radii: Array) -> float:

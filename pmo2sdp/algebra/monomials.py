@@ -6,6 +6,7 @@ with 0: x1^2 x3 is [3, 1, 1, 0].
 
 from __future__ import annotations
 
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
@@ -71,6 +72,10 @@ class MonomialTable:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def copy(self) -> MonomialTable:
+        """It can share the arrays, since they are replaced and never changed."""
+        return copy(self)
+
     def _random_weights(self) -> Array:
         return np.random.default_rng(self._draws).integers(0, 2**64, self.variables, np.uint64)
 
@@ -116,9 +121,9 @@ class MonomialTable:
             return np.asarray(self.add(products(self.rows[left[example]], self.rows[right[example]]))[rank])
         keys, example, rank = distinct(self._keys[left] + self._keys[right])
         numbers = self._known(keys)
-        new = numbers < 0
-        rows = products(self.rows[left[example[new]]], self.rows[right[example[new]]])
-        numbers[new] = self._append(keys[new], rows[:, : self.degree])
+        if len(new := np.flatnonzero(numbers < 0)):
+            rows = products(*(self.rows.take(side[example[new]], axis=0) for side in (left, right)))
+            numbers[new] = self._append(keys[new], rows[:, : self.degree])
         return np.asarray(numbers[rank])
 
     def _known(self, keys: Array) -> Array:
@@ -128,9 +133,9 @@ class MonomialTable:
     def _append(self, sorted_keys: Array, rows: Array) -> Array:
         numbers = len(self) + np.arange(len(rows))
         if len(rows):
-            places = np.searchsorted(self._sorted, sorted_keys)
-            self._sorted = np.insert(self._sorted, places, sorted_keys)
-            self._numbers = np.insert(self._numbers, places, numbers)
+            keys = np.concatenate([self._sorted, sorted_keys])
+            order = keys.argsort(kind="stable")  # which merges two sorted runs in linear time
+            self._sorted, self._numbers = keys[order], np.concatenate([self._numbers, numbers])[order]
             self._keys = np.concatenate([self._keys, sorted_keys])
             self.rows = np.concatenate([self.rows, rows])
         return numbers

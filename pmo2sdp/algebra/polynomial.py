@@ -129,14 +129,17 @@ class Polynomial:
         return total((self, other))
 
     def minus(self, other: Polynomial) -> Polynomial:
-        return total((self, -other))
+        terms = dict(self.terms)
+        for monomial, value in other.terms.items():
+            terms[monomial] = terms[monomial] - value if monomial in terms else -value
+        return Polynomial(terms)
 
     def times(self, other: Polynomial) -> Polynomial:
         terms: dict[Monomial, Rational] = {}
         for left, a in self.terms.items():
             for right, b in other.terms.items():
                 monomial = tuple(sorted(left + right))
-                value = a if b == 1 else a * b
+                value = a if b == 1 else b if a == 1 else a * b
                 terms[monomial] = terms[monomial] + value if monomial in terms else value
         return Polynomial(terms)
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from pmo2sdp.algebra.monomials import widened
 from pmo2sdp.algebra.parity import ParitySystem
-from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.algebra.terms import Terms, joint_pattern
 from pmo2sdp.arrays import Array, offsets
+from pmo2sdp.remembering import remembered
 
 _FIRST_BATCH = 16  # of equations; a few often settle all the rest
 _BATCH_GROWTH = 4  # so that many equations take few batches
@@ -32,6 +33,7 @@ class Signs:
         return np.asarray(np.bitwise_xor.reduce(self.variables[rows], axis=1))
 
 
+@remembered(lambda count, *each: (pattern := joint_pattern(*each)) and (count, pattern))
 def sign_symmetries(count: int, targets: Terms, weights: Terms, equalities: Terms) -> Signs:
     """The targets share their rows. An equality may change sign as a whole."""
     first_row = count + 1

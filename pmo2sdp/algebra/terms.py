@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, starmap
+from operator import methodcaller, truediv
 
 import numpy as np
 
+from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.monomials import values_at
 from pmo2sdp.algebra.polynomial import Rational, as_float
 from pmo2sdp.arrays import Array, groups, offsets, owners, packed, ranges, square_places, triangle
 
 _LARGEST_LOGARITHM = 70  # of a reach, so that its low powers stay within floats
+_MOST_PATTERN_TERMS = 2000  # with more, planning a relaxation takes little time beside solving it
 
 
 def _by_columns(matrix: PolyMatrix) -> list[tuple[int, ...]]:
     return sorted(place[::-1] for place in matrix.entries)
+
+
+def _as_floats(values: list[Rational]) -> Array:
+    """`as_float` of each, which only numbers at the ends of the range of floats need."""
+    with suppress(OverflowError):
+        found = np.fromiter(starmap(truediv, map(methodcaller("as_integer_ratio"), values)), float, len(values))
+        if abs(found).min(initial=1) >= limits.TINY:
+            return found
+    return np.array(list(map(as_float, values)), float)
 
 
 def exact_coefficients(matrices: Iterable[PolyMatrix]) -> list[Rational]:
@@ -39,6 +52,8 @@ class Terms:
 
     @staticmethod
     def of(matrices: Sequence[PolyMatrix], variables: Sequence[str]) -> Terms:
+        if not matrices:
+            return _NO_TERMS
         index = {name: number for number, name in enumerate(variables, 1)}
         entries = [(k, i, j, one.entries[i, j].terms) for k, one in enumerate(matrices) for j, i in _by_columns(one)]
         places = np.array([entry[:3] for entry in entries], np.int64).reshape(-1, 3)
@@ -48,10 +63,17 @@ class Terms:
         rows = np.zeros((len(monomials), degrees.max(initial=0)), np.int32)
         factors = np.fromiter(map(index.__getitem__, chain.from_iterable(monomials)), np.int32)
         rows[owners(degrees), ranges(np.zeros_like(degrees), degrees)] = factors
-        values = [as_float(c) for entry in entries for c in entry[3].values()]
+        values = _as_floats(list(chain.from_iterable(entry[3].values() for entry in entries)))
         sizes = np.array([matrix.size for matrix in matrices], np.int64)
         falling = np.sort(rows, axis=1)[:, ::-1]
-        return Terms(sizes, places[:, 0], places[:, 1], places[:, 2], falling, np.array(values, float))
+        return Terms(sizes, places[:, 0], places[:, 1], places[:, 2], falling, values)
+
+    @cached_property
+    def pattern(self) -> tuple[object, ...] | None:
+        """All but the coefficients, as a key. None if there are many terms."""
+        if len(self.row) + int(self.sizes.sum()) > _MOST_PATTERN_TERMS:
+            return None
+        return tuple(part.tobytes() for part in (self.sizes, self.matrix, self.row, self.column, self.monomial))
 
     @cached_property
     def starts(self) -> Array:
@@ -122,3 +144,11 @@ class Terms:
         """The gradient of the sum of <W_k, M_k(x)>, for symmetric matrices W_k given packed."""
         slopes = self.slopes(point) * (weights[self.place] * self.multiplicity)[:, None]
         return np.bincount(self.monomial.ravel(), slopes.ravel(), len(point) + 1)[1:].astype(float, copy=False)
+
+
+def joint_pattern(*each: Terms) -> tuple[object, ...] | None:
+    patterns = tuple(terms.pattern for terms in each)
+    return None if None in patterns else patterns
+
+
+_NO_TERMS = Terms(*np.zeros((4, 0), np.int64), np.zeros((0, 0), np.int32), np.zeros(0))  # type: ignore[call-arg]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmo2sdp.arrays import Array
+from pmo2sdp.arrays import Array, nan_to_zero
 from pmo2sdp.compiled import Compiled
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
 from pmo2sdp.conic.residuals import DualCheck, accuracy, check_dual, primal_value
@@ -155,7 +155,7 @@ class Evidence:
 
     @property
     def has_moments(self) -> bool:
-        return self.outcome in (Outcome.BOUND, Outcome.FAILED) and bool(np.nan_to_num(self.solution.primal).any())
+        return self.outcome in (Outcome.BOUND, Outcome.FAILED) and bool(nan_to_zero(self.solution.primal).any())
 
 
 def power_moments(moments: MomentMap, primal: Array, power: int) -> Array:

@@ -83,7 +83,7 @@ class ResidualBound:
         halves = np.where(loss != 0, loss * sizes / 2, 0)
         rows = self.moments.goal.rows
         charges = np.bincount(self._row, halves, rows) + np.bincount(self._column, halves, rows)
-        return np.asarray(np.nan_to_num(charges, nan=np.inf, posinf=np.inf))
+        return np.where(np.isnan(charges), np.inf, np.maximum(charges, -np.finfo(float).max))
 
     def _radii(self, box: Array) -> Array:
         """A Chebyshev polynomial reaches 1 on its interval, however far the box lies within that."""

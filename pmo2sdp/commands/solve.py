@@ -12,7 +12,7 @@ from typing import Any
 from pmo2sdp.budget import Budget
 from pmo2sdp.commands.arguments import checked_options, checked_settings
 from pmo2sdp.commands.outputs import Outputs, conclude
-from pmo2sdp.commands.watching import run_until
+from pmo2sdp.commands.watching import run_briefly, run_until
 from pmo2sdp.deadline import Deadline
 from pmo2sdp.errors import Error
 from pmo2sdp.files import FilePath, names_a_program
@@ -69,7 +69,7 @@ def solve(
     searching = deadline.share(tuning.SHARE_BEFORE_CERTIFICATE) if certificate else deadline.within(math.inf)
     search = inquiry_into(with_start(form_of(problem), start), options, settings, Budget(searching), bool(quick))
     began, progress = time.perf_counter(), search.progress
-    run_until(search.run, searching)
+    (run_briefly if search.is_brief else run_until)(search.run, searching)
     progress.seconds["solve"] += max(0, time.perf_counter() - began - sum(progress.seconds.values()))  # if cut short
     if deadline.interrupted:
         progress.stop = Stop.INTERRUPTED

@@ -16,6 +16,16 @@ _GRACE = 0.35  # seconds that the work gets to notice that time is up
 
 
 @limits.few_collections()
+def run_briefly(work: Callable[[], object], deadline: Deadline) -> None:
+    """For work of some milliseconds, which a thread would slow by a tenth. Ctrl-C then ends the caller's loop."""
+    try:
+        with np.errstate(all="ignore"):
+            work()
+    finally:
+        deadline.end()
+
+
+@limits.few_collections()
 def run_until(work: Callable[[], object], deadline: Deadline) -> None:
     """Work in a thread, so that neither the time limit nor Ctrl-C waits for a solver's native code.
 

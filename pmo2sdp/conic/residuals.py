@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmo2sdp import limits
-from pmo2sdp.arrays import Array, psd_part
+from pmo2sdp.arrays import Array, nan_to_zero, psd_part
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
 
 ROUNDING = 8 * float(np.finfo(float).eps)  # of the terms of a sum
@@ -56,17 +56,17 @@ def entry_ceilings(program: ConicProgram, packed: Array) -> Array:
 def primal_residual(program: ConicProgram, primal: Array) -> float:
     """The largest violation of an equality or a block, relative to the entries. Undetermined rows are left out."""
     slack = program.slack(primal)
-    worst = float(np.abs(program.equalities @ np.nan_to_num(primal) + program.constants).max(initial=0))
+    worst = float(np.abs(program.equalities @ nan_to_zero(primal) + program.constants).max(initial=0))
     for places in program.stacks:
         blocks = slack[places]
         known = ~np.isnan(np.diagonal(blocks, axis1=1, axis2=2))
-        blocks = np.nan_to_num(blocks) * (known[:, :, None] & known[:, None, :])
+        blocks = nan_to_zero(blocks) * (known[:, :, None] & known[:, None, :])
         worst = max(worst, -float(np.linalg.eigvalsh(blocks)[:, 0].min()))
-    return worst / max(1.0, float(np.abs(np.nan_to_num(slack)).max(initial=0)))
+    return worst / max(1.0, float(np.abs(nan_to_zero(slack)).max(initial=0)))
 
 
 def primal_value(program: ConicProgram, primal: Array) -> float:
-    return float(program.objective @ np.nan_to_num(primal) + program.offset)
+    return float(program.objective @ nan_to_zero(primal) + program.offset)
 
 
 def accuracy(program: ConicProgram, solution: ConicSolution, check: DualCheck) -> dict[str, float]:

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pmo2sdp.arrays import Array, joined, offsets, owners
+from pmo2sdp.arrays import Array, distinct, joined, offsets, owners
 
 Sparse = Any  # scipy.sparse.csr_array
+
+_FEW_ENTRIES = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,19 @@ class Triplets:
         return Triplets(np.zeros_like(column), column, values[column], (1, len(values)))
 
     def as_sparse(self) -> Sparse:
-        return sparse.csr_array((self.value, (self.row, self.column)), shape=self.shape)
+        return sparse.csr_array(self._by_rows() or (self.value, (self.row, self.column)), shape=self.shape)
+
+    def as_sparse_columns(self) -> Sparse:
+        """In the class that Clarabel and SCS take."""
+        return sparse.csc_matrix(self.transposed._by_rows() or (self.value, (self.row, self.column)), shape=self.shape)
+
+    def _by_rows(self) -> tuple[Array, Array, Array] | None:
+        """SciPy's own three arrays, if the entries are so few that its conversion would be the slower."""
+        if not 0 < len(self.value) <= _FEW_ENTRIES or self.value.dtype != float:
+            return None
+        places, _, which = distinct(self.row * np.int64(self.shape[1]) + self.column)
+        row, column = np.divmod(places, self.shape[1])
+        return np.bincount(which, self.value), column, offsets(np.bincount(row, minlength=self.shape[0]))
 
     @property
     def transposed(self) -> Triplets:

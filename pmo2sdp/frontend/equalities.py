@@ -28,6 +28,8 @@ class Ideal:
 
     @staticmethod
     def of(structure: BlockStructure, table: MonomialTable) -> Ideal:
+        if not structure.goal.form.equalities:
+            return Ideal(structure.goal, table, *np.zeros((2, 0), np.int64))
         terms, index = structure.goal.raised(structure.goal.equalities), CliqueIndex(structure.cliques)
         shapes: dict[tuple[int, int], list[tuple[int, list[int]]]] = {}
         holders = index.holding_each(structure.goal, structure.goal.equalities)

@@ -32,6 +32,8 @@ def without_forced_zeros(whole: Compiled) -> Compiled:
     values = solved_equalities(sorted(equalities, key=lambda equality: len(equality.terms)))
     if values is None or (whole.coupling.has_margin and whole.coupling.parameters[-1] in values):
         return whole
+    if alive.all() and not values:
+        return whole  # with all that it has worked out
     return Compiled(whole.coupling.substituted(values), tuple(_with_values(one, values) for one in identities))
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 
+from pmo2sdp.algebra.monomials import MonomialTable
 from pmo2sdp.arrays import Array
 from pmo2sdp.conic.decomposition import Pieces
 from pmo2sdp.files import Record
@@ -27,17 +29,19 @@ from pmo2sdp.frontend.structure import (
     require_room,
 )
 from pmo2sdp.model.moment_map import Blocks, MomentMap
+from pmo2sdp.remembering import remembered
+
+_MOST_REMEMBERED_NODES = 200  # for more, the plan takes little time beside the solver, and much memory
 
 
 def plan(structure: BlockStructure) -> MomentMap:
     goal, kinds, options = structure.goal, structure.kinds, structure.options
     by_terms, by_group = bool(kinds & {"term-block", "term-chordal"}), "group" in kinds
-    table, blocks = full_blocks(structure)
+    # No term reaches across sign classes, and the changes of sign are a part of the group.
+    splits = tuple(kind for kind in SPLITS if kind in kinds or (kind == "sign" and (by_terms or by_group)))
+    table, blocks = _split_blocks(structure, splits)
+    table = table.copy()
     notes: Record = {}
-    for kind in SPLITS:
-        # No term reaches across sign classes, and the changes of sign are a part of the group.
-        if kind in kinds or (kind == "sign" and (by_terms or by_group)):
-            blocks = import_module(f"pmo2sdp.frontend.sparsity.{kind}").split(structure, table, blocks)
     if "newton" in kinds:
         notes["basis_sizes"] = basis_sizes(goal, blocks)
     if by_terms or goal.form.equalities:
@@ -62,6 +66,20 @@ def plan(structure: BlockStructure) -> MomentMap:
         return moments
     require_room(structure, blocks)
     return with_group(moments, structure.group or group_of(structure), unpruned)
+
+
+def _pattern_of(structure: BlockStructure, splits: tuple[str, ...]) -> Hashable | None:
+    if sum(structure.sizes()) > _MOST_REMEMBERED_NODES or not (pattern := structure.goal.pattern):
+        return None
+    return pattern, splits, max(structure.orders), repr(structure.cells)
+
+
+@remembered(_pattern_of)
+def _split_blocks(structure: BlockStructure, splits: tuple[str, ...]) -> tuple[MonomialTable, Blocks]:
+    table, blocks = full_blocks(structure)
+    for kind in splits:
+        blocks = import_module(f"pmo2sdp.frontend.sparsity.{kind}").split(structure, table, blocks)
+    return table, blocks
 
 
 def summary_of(structure: BlockStructure, sizes: list[int], kinds: frozenset[str]) -> Record:
@@ -91,6 +109,8 @@ def with_blocks(moments: MomentMap, blocks: Blocks) -> MomentMap:
 
 def solved_sizes(blocks: Blocks, pieces: Pieces) -> Array:
     """The sizes of the blocks that a solver sees."""
+    if not pieces:
+        return blocks.sizes
     split = [len(rows) for parts in pieces.values() for rows, _ in parts]
     return np.concatenate([np.delete(blocks.sizes, list(pieces)), np.array(split, np.int64)])
 

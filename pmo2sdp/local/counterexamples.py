@@ -72,14 +72,14 @@ class Counterexamples:
     def _searches_in(self, index: int) -> Iterator[Search]:
         part = self.form.parts[index]
         numbers = [number for number in part.requirements if number in self.requirements]
+        if not numbers:
+            return
         varying = [number for number in numbers if self.requirements[number].names]
         constants = [number for number in numbers if not self.requirements[number].names]
         stated = tuple(self.form.requirements[number] for number in part.requirements)
         own = replace(part.feasible_set.without_repeats, requirements=stated, parameters=self.form.parameters)
         feasibility = Feasibility(own)
-        dealt = [varying[k::_MOST_SEARCHES] for k in range(min(len(varying), _MOST_SEARCHES))]
-        if numbers and not dealt:
-            dealt = [[]]
+        dealt = [varying[k::_MOST_SEARCHES] for k in range(min(len(varying), _MOST_SEARCHES))] or [[]]
         for group in dealt:
             points = PointSet(self._searched(own, group), _PRECISION, limits.TINY)
             yield Search(index, group, constants, feasibility, points)

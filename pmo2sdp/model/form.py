@@ -144,7 +144,11 @@ class Form:
         """The size below which differences in the objective count as absolute, not relative."""
         matrices = (self.objective,) if self.objective else self.requirements
         entries = (entry for matrix in matrices for entry in matrix.entries.values())
-        return min(1.0, max((abs(as_float(c)) for e in entries for m, c in e.terms.items() if m), default=1.0))
+        largest = 0.0
+        for size in (abs(as_float(c)) for entry in entries for monomial, c in entry.terms.items() if monomial):
+            if (largest := max(largest, size)) >= 1:
+                return 1.0
+        return largest or 1.0
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
@@ -198,8 +202,10 @@ class Form:
 
     def bounds(self, exact: bool, cutoff: Rational | None = None) -> Bounds:
         """A box round the feasible points; with a cutoff, round those whose scalar objective is no more than that."""
-        known = scalar_consequences(self.inequalities, self.equalities)
         bounds = Bounds(dict.fromkeys(self.variables, (-math.inf, math.inf)))
+        if not self.is_constrained and cutoff is None and not self.denominators:
+            return bounds
+        known = scalar_consequences(self.inequalities, self.equalities)
         if cutoff is not None and self.has_scalar_objective:
             known.append(constant(cutoff).minus(self.targets[0][0, 0]))
             bounds.steps.append({"kind": "cutoff", "value": str(cutoff)})
@@ -318,7 +324,7 @@ class Rewritten:
     unsheared: dict[str, Polynomial] = field(default_factory=dict)  # the variables after a shear, in the user's
 
     def then(self, form: Form, *steps: Record) -> Rewritten:
-        return replace(self, form=form, steps=(*self.steps, *steps))
+        return self if form is self.form and not steps else replace(self, form=form, steps=(*self.steps, *steps))
 
     def substituted(self, values: dict[str, Polynomial], *steps: Record) -> Rewritten:
         """Replace names everywhere; those that no value mentions leave the problem."""

@@ -14,10 +14,12 @@ from pmo2sdp.algebra.matrix import PolyMatrix, block_diagonal
 from pmo2sdp.algebra.monomials import MonomialTable
 from pmo2sdp.algebra.polynomial import ONE, Polynomial, power, squared_norm
 from pmo2sdp.algebra.symmetry import Signs, sign_symmetries
-from pmo2sdp.algebra.terms import Terms
+from pmo2sdp.algebra.terms import Terms, joint_pattern
 from pmo2sdp.arrays import Array, find, offsets, owners, packed, triangle, unpacked
 from pmo2sdp.files import Record
 from pmo2sdp.model.form import Form, Rewritten
+
+_ONLY_WEIGHT_ONE = Terms.of([PolyMatrix.scalar(ONE)], ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +139,19 @@ class Goal:
 
     @cached_property
     def weights(self) -> Terms:
+        if not self.form.inequalities:
+            return _ONLY_WEIGHT_ONE
         return Terms.of(list(map(self.in_basis, self.weight_matrices)), self.form.variables)
 
     @cached_property
     def equalities(self) -> Terms:
         return Terms.of(self.form.constraints[len(self.form.inequalities) :], self.form.variables)
+
+    @cached_property
+    def pattern(self) -> tuple[object, ...] | None:
+        """A key for where it has terms, whatever their coefficients. None if it is large."""
+        pattern = joint_pattern(self.terms, self.weights, self.equalities)
+        return pattern and (pattern, self.is_raised.tobytes())
 
     @cached_property
     def is_raised(self) -> Array:

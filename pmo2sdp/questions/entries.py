@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmo2sdp.analysis.evidence import Evidence
+from pmo2sdp.arrays import nan_to_zero
 from pmo2sdp.conic.presolve import live_rows
 from pmo2sdp.files import Record
 from pmo2sdp.frontend.plan import solved_sizes
@@ -49,7 +50,7 @@ def binding(evidence: Evidence) -> set[int]:
     for part in evidence.parts:
         moments, (_, row, column) = part.moments, part.moments.labels
         target = np.searchsorted(moments.goal.target_starts, row, side="right") - 1
-        on_diagonal = abs(np.nan_to_num(part.solution.primal)) * (row == column)
+        on_diagonal = abs(nan_to_zero(part.solution.primal)) * (row == column)
         own = np.bincount(target, on_diagonal, len(moments.goal.form.targets))
         is_impossible = not evidence.solution.primal.any() and live_rows(part.program)[1]
         weights |= zip(moments.rewritten.numbers, (own + is_impossible).tolist(), strict=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from pmo2sdp.analysis.evidence import Evidence, Outcome
 from pmo2sdp.files import Record
@@ -59,7 +59,7 @@ def result_of(question: Question, progress: Progress, time_limit: float | None) 
 
 def _step_record(step: Step, stands: bool) -> Record:
     step = step if stands else replace(step, outcome=Outcome.FAILED, bound=None, rigorous=False)
-    return asdict(step) | {"outcome": step.outcome.value}
+    return vars(step) | {"relaxation": dict(step.relaxation), "outcome": step.outcome.value}
 
 
 def _solver_record(evidence: Evidence) -> Record:

@@ -14,7 +14,7 @@ from pmo2sdp.model.options import Options, Settings
 from pmo2sdp.questions.progress import Progress
 from pmo2sdp.questions.question import Question
 from pmo2sdp.search.loop import answer
-from pmo2sdp.search.quick import answer_quickly
+from pmo2sdp.search.quick import answer_quickly, is_brief
 from pmo2sdp.search.state import Search
 
 
@@ -37,6 +37,7 @@ class Inquiry:
     progress: Progress
     run: Callable[[], None]
     certificate: Callable[[Budget], Record]  # raises NoProof
+    is_brief: bool = False  # whether `run` is sure to end within a moment
 
     @staticmethod
     def of(search: Search, is_quick: bool = False) -> Inquiry:
@@ -46,7 +47,7 @@ class Inquiry:
             return certificate_of(search, budget)
 
         run = partial(answer_quickly if is_quick else answer, search)
-        return Inquiry(search.question, search.progress, run, certificate)
+        return Inquiry(search.question, search.progress, run, certificate, is_quick and is_brief(search))
 
 
 def inquiry_into(form: Form, options: Options, settings: Settings, budget: Budget, is_quick: bool) -> Inquiry:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from pmo2sdp.frontend.structure import require_room
 from pmo2sdp.model.options import Options
 from pmo2sdp.questions.progress import Stop
 from pmo2sdp.questions.report import step_of
+from pmo2sdp.search import tuning
 from pmo2sdp.search.joint import JointHierarchy
 from pmo2sdp.search.state import Search
 
@@ -38,6 +40,18 @@ def answer_quickly(search: Search) -> None:
         question.keep(evidence)
         progress.steps.append(step_of(question, evidence, time.perf_counter() - began))
     progress.stop = Stop.QUICK
+
+
+def is_brief(search: Search) -> bool:
+    """Whether even the dense relaxation is so small that building and solving it take some milliseconds."""
+    form = search.form
+    if search.is_named or search.options.multiplier or form.orders or search.settings.solver != "auto":
+        return False
+    sets = {part.feasible_set for part in form.parts}
+    matrices = (*form.targets, *(matrix for one in sets for matrix in one.constraints))
+    count, order = max(len(one.variables) for one in sets), max(1, *((m.degree + 1) // 2 for m in matrices))
+    nodes = math.comb(count + order, order) * sum(matrix.size for matrix in matrices)
+    return nodes * max(matrix.size for matrix in form.targets) <= tuning.BRIEF_NODES
 
 
 def _least_relaxation(search: Search, options: Options) -> Compiled:

@@ -22,6 +22,7 @@ STEP_SHARE = 0.6  # one stubborn solve must not take the time of all that could 
 SOLVING_SHARE = 0.92  # of a step; the rest is for finding points
 PROOF_SHARE = 0.5  # for a proof or a limit, which the search for a counterexample must follow
 SHARE_BEFORE_CERTIFICATE = 0.7  # rounding and checking need the rest
+BRIEF_NODES = 100  # a quick solve with no more ends too soon for the limit to need a thread that watches it
 
 # Points
 FIRST_STARTS, FIRST_WORK = 4, 0.1  # random ones before any relaxation, where they are cheap

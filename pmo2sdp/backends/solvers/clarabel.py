@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,7 @@ from pmo2sdp.backends.solvers.cost import Cost, Task
 from pmo2sdp.backends.solvers.solver import Run, Solver
 from pmo2sdp.backends.solvers.vectors import VectorForm
 from pmo2sdp.conic.program import ConicProgram, ConicSolution, SolverStatus
+from pmo2sdp.conic.triplets import Sparse
 
 _FACTORS = (0, 7.7e-05, 1.1e-06, 2.7e-13, 6.8e-08)  # of `work`
 _REGULARISATIONS = (1e-8, 2e-7)  # the second is less accurate, but survives dependent rows
@@ -41,7 +43,7 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
     cones = [clarabel.ZeroConeT(form.zeros), clarabel.NonnegativeConeT(form.scalars)]
     cones += [clarabel.PSDTriangleConeT(size) for size in form.blocks]
-    quadratic = sparse.csc_matrix((program.variables, program.variables))
+    quadratic = _zero_matrix(program.variables)
     for regularisation in _REGULARISATIONS:
         settings.static_regularization_constant = regularisation
         solver = clarabel.DefaultSolver(quadratic, form.cost, form.matrix, form.right_side, cones, settings)
@@ -59,6 +61,11 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
         yield form.solution("clarabel", status, found.x, found.z)
         if status != SolverStatus.INACCURATE or run.deadline.passed():
             return
+
+
+@lru_cache(maxsize=8)
+def _zero_matrix(size: int) -> Sparse:
+    return sparse.csc_matrix((size, size))
 
 
 def work(task: Task) -> list[float]:

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from pmo2sdp.arrays import Array, ranges, triangle
+from pmo2sdp.arrays import Array, nan_to_zero, ranges, triangle
 from pmo2sdp.conic.program import ConicProgram, ConicSolution, SolverStatus, lower_by_columns, scattered
 from pmo2sdp.conic.triplets import Sparse, stack
 
@@ -32,7 +31,7 @@ class VectorForm:
         root, entries = np.sqrt(program.multiplicity[places]), program.block_entries
         in_order = replace(entries, row=np.argsort(places)[entries.row]).rows_scaled(root)
         rows = stack(program.equality_entries, in_order)
-        matrix = sparse.csc_matrix((-rows.value, (rows.row, rows.column)), shape=rows.shape)
+        matrix = rows.with_values(-rows.value).as_sparse_columns()
         right_side = np.concatenate([program.constants, root * program.constant[places]])
         scale = float(abs(program.objective).max(initial=0)) or 1.0
         return VectorForm(program, places, scale, program.objective / scale, matrix, right_side)
@@ -53,6 +52,6 @@ class VectorForm:
         primal, duals = np.asarray(primal, float), np.asarray(duals, float) * self.scale
         if not np.isfinite(duals if status != SolverStatus.UNBOUNDED else primal).all():
             return ConicSolution.empty(self.program, solver)
-        primal, duals = np.where(np.isfinite(primal), primal, 0), np.nan_to_num(duals)
+        primal, duals = np.where(np.isfinite(primal), primal, 0), nan_to_zero(duals)
         dual = scattered(duals[self.zeros :], self.places, len(self.places)) / np.sqrt(self.program.multiplicity)
         return ConicSolution(solver, status, primal, dual, duals[: self.zeros])

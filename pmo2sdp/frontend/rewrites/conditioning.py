@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
+from pmo2sdp.algebra.intervals import Box
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Rational
 from pmo2sdp.frontend.rewrites.congruence import balanced
@@ -63,11 +64,15 @@ def condition(
         if keeps_linear or (keeps_reciprocals and linear_reciprocals(rewritten)):
             rewritten = with_linear_variables(rewritten)
         rewritten = with_bound_products(rewritten, trusts_balls=not is_part)
-    form = tidied(rewritten.form)
-    inequalities = tuple(map(normalised, form.inequalities))
-    equalities = tuple(normalised(PolyMatrix.scalar(equality))[0, 0] for equality in form.equalities)
-    rewritten = rewritten.then(replace(form, inequalities=inequalities, equalities=equalities))
+    rewritten = rewritten.then(_with_normalised_constraints(tidied(rewritten.form)))
     return with_hole(rewritten, hole) if hole else rewritten
+
+
+def _with_normalised_constraints(form: Form) -> Form:
+    if not form.is_constrained:
+        return form
+    equalities = tuple(normalised(PolyMatrix.scalar(equality))[0, 0] for equality in form.equalities)
+    return replace(form, inequalities=tuple(map(normalised, form.inequalities)), equalities=equalities)
 
 
 def condition_each(split: Split, guides: Sequence[PolyMatrix] = ()) -> Split:
@@ -88,9 +93,14 @@ def condition_each(split: Split, guides: Sequence[PolyMatrix] = ()) -> Split:
 def _spans_within(rewritten: Rewritten, guides: Sequence[PolyMatrix]) -> Spans:
     if not guides:
         return {}
-    moved = tuple(one.substitute(rewritten.values) for one in guides)
-    box = Form(rewritten.form.variables, None, moved).float_bounds.box
+    box = _box_within(rewritten.form.variables, tuple(one.substitute(rewritten.values) for one in guides))
     return {name: ((a + b) / 2, (b - a) / 2) for name, (a, b) in box.items() if 0 < b - a < math.inf}
+
+
+@lru_cache(maxsize=1)
+def _box_within(variables: tuple[str, ...], guides: tuple[PolyMatrix, ...]) -> Box:
+    """The requirements of a problem often ask for the same one in turn."""
+    return Form(variables, None, guides).float_bounds.box
 
 
 def _bounded(rewritten: Rewritten, cutoff: Rational | None) -> Rewritten:

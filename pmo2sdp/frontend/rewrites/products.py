@@ -61,7 +61,8 @@ def with_bound_products(rewritten: Rewritten, trusts_balls: bool = True) -> Rewr
         return all(matrix[0, 0].at({name: end}) >= 0 for end in rewritten.box[name])
 
     kept = tuple(matrix for matrix in form.inequalities if not is_implied(matrix))
-    return _with_sums(rewritten.then(replace(form, inequalities=kept)), [[pair] for pair in boxed.values()])
+    form = form if kept == form.inequalities else replace(form, inequalities=kept)
+    return _with_sums(rewritten.then(form), [[pair] for pair in boxed.values()])
 
 
 def with_sides_for_products(rewritten: Rewritten) -> Rewritten:

@@ -12,6 +12,8 @@ from pmo2sdp.model.form import Form
 
 def tidied(form: Form) -> Form:
     """Without repeats and plain truths, and with g >= 0 beside -g >= 0 as one equality."""
+    if not form.is_constrained:
+        return form
     inequalities = {matrix.direction(): matrix for matrix in form.inequalities if not _is_plainly_true(matrix)}
     candidates = [PolyMatrix.scalar(equality) for equality in form.equalities if equality.terms]
     candidates += [m for m in inequalities.values() if m.size == 1 and m.scaled(-1).direction() in inequalities]

@@ -16,6 +16,8 @@ _LEAST_SAVING = 2  # in the cubes of the sizes
 def completion_pieces(goal: Goal, blocks: Blocks, only_where_it_pays: bool) -> Pieces:
     matrices = goal.weight_matrices
     is_sparse = np.array([sum(i != j for i, j in m.entries) < triangle(m.size - 1) for m in matrices])
+    if not is_sparse.any():
+        return {}
     known: dict[tuple[int, tuple[int, ...]], tuple[list[Clique], list[int]]] = {}
     pieces: Pieces = {}
     for block in np.flatnonzero(is_sparse[blocks.weight] & (blocks.sizes > 1)).tolist():

@@ -14,12 +14,14 @@ from pmo2sdp.arrays import Array
 from pmo2sdp.errors import Error, excerpt, suggestion
 from pmo2sdp.frontend.cliques import CliqueIndex, variables_of_matrices
 from pmo2sdp.model.moment_map import Goal
+from pmo2sdp.remembering import remembered
 
 
 def variables_of_terms(rows: Array) -> set[frozenset[int]]:
     return {frozenset(k - 1 for k in row if k) for row in dict.fromkeys(map(tuple, rows.tolist()))}
 
 
+@remembered(lambda goal, *rest: goal.pattern and (goal.pattern, rest))
 def variable_cliques(goal: Goal, merge: float | None, termwise_from: float = np.inf) -> list[Clique]:
     """A constraint of degree `termwise_from` or more has a constant multiplier, so only its terms need cliques."""
     together: list[Iterable[int]] = list(variables_of_terms(goal.raised(goal.terms).monomial))

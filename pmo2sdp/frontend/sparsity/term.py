@@ -77,10 +77,11 @@ def _pattern(goal: Goal, table: MonomialTable, blocks: Blocks) -> tuple[Array, A
     """The off-diagonal entries: their two nodes, the distinct keys, and which key each has."""
     left, right, keys = [], [], []
     for chunk in entries(goal, table, blocks):
-        off = chunk.left != chunk.right
-        left.append(chunk.left[off].astype(np.int32))
-        right.append(chunk.right[off].astype(np.int32))
-        keys.append(chunk.key[off])
+        first, second = (side.astype(np.int32)[chunk.pair] for side in triangle_pairs(chunk.nodes))
+        off, width = first != second, chunk.keys.shape[1]
+        left.append(first[off].repeat(width))
+        right.append(second[off].repeat(width))
+        keys.append(chunk.keys[chunk.which[off]].ravel())
     return joined(left, np.int32), joined(right, np.int32), *renumber(joined(keys))
 
 
