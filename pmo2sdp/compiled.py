@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pmo2sdp.algebra.polynomial import ZERO, as_float
-from pmo2sdp.arrays import Array, joined, offsets, triangle_pairs
+from pmo2sdp.arrays import Array, joined, offsets
 from pmo2sdp.conic.decomposition import Decomposed, decompose
 from pmo2sdp.conic.orbits import Reduced, Reduction
 from pmo2sdp.conic.program import ConicProgram, ConicSolution
@@ -105,14 +105,14 @@ class Compiled:
             place=joined(section.places.start + program.place for program, section in pairs),
             variable=joined(section.variables.start + program.variable for program, section in pairs),
             value=joined((program.value for program in programs), float),
-            equalities=Triplets(row, column, joined((own.value for own, _ in entries), float), shape).as_sparse(),
+            equality_rows=Triplets(row, column, joined((own.value for own, _ in entries), float), shape),
             constants=np.append(self.gains, np.zeros(multiples)),
         )
 
     @cached_property
     def diagonal(self) -> Array:
         """An identity matrix in each block of the identities, packed."""
-        return np.asarray(np.equal(*triangle_pairs(offsets(self.stacked.sizes))), float)
+        return np.asarray(2 - self.stacked.multiplicity)
 
     @cached_property
     def program(self) -> ConicProgram:
@@ -128,7 +128,7 @@ class Compiled:
             place=np.append(stacked.place, stacked.starts[-1]),
             variable=np.append(stacked.variable, stacked.variables),
             value=np.append(stacked.value, 1),
-            equalities=stack(stacked.equality_entries, Triplets.of_row(-traces)).as_sparse(),
+            equality_rows=stack(stacked.equality_entries, Triplets.of_row(-traces)),
             constants=np.append(stacked.constants, 1),
         )
 

@@ -7,6 +7,8 @@ import signal
 import threading
 import time
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 POLL_SECONDS = 0.02  # between looks at a deadline, too short for a person to notice
 
@@ -59,3 +61,18 @@ def reclaim_ctrl_c() -> None:
     is_main = threading.current_thread() is threading.main_thread()
     if is_main and (handler := signal.getsignal(signal.SIGINT)) is not None:
         signal.signal(signal.SIGINT, handler)
+
+
+@contextmanager
+def ctrl_c_put_off(deadline: Deadline) -> Iterator[None]:
+    """It interrupts the deadline at once, and reaches its own handler afterwards. Inside a solver it would get lost."""
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, lambda *_: deadline.interrupt())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if deadline.interrupted:
+            signal.raise_signal(signal.SIGINT)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from pmo2sdp.algebra.polynomial import Monomial, Polynomial, as_float
 from pmo2sdp.algebra.terms import Terms
-from pmo2sdp.arrays import Array, groups, offsets
+from pmo2sdp.arrays import Array, groups, nan_to_zero, offsets
 
 _PULL_ON_RADII = 1e-5  # towards 1, which decides only what the coefficients leave open
 _PULL_ON_LEVELS = 1e-11  # far weaker, since the factor of a polynomial means nothing
@@ -44,7 +45,7 @@ def balanced_radii(terms: Terms, count: int) -> Array:
         if not shortfall.max() > _NEGLIGIBLE:
             break
         kept &= shortfall <= max(_NEGLIGIBLE, shortfall.max() / 2)
-    return np.asarray(np.exp(np.clip(np.nan_to_num(logarithms[:count]), -_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)))
+    return np.asarray(np.exp(np.clip(nan_to_zero(logarithms[:count]), -_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)))
 
 
 def _counts(row: Array, column: Array, shape: tuple[int, int]) -> Any:
@@ -76,7 +77,7 @@ def leading_balance(terms: Terms, radii: Array) -> float:
     if not len(mixed := np.flatnonzero(lowest < terms.degrees)):
         return 1.0
     low, high = lowest[mixed], terms.degrees[mixed]
-    return float(np.exp(np.median((largest[mixed, low] - largest[mixed, high]) / (high - low))))
+    return float(np.exp(median(((largest[mixed, low] - largest[mixed, high]) / (high - low)).tolist())))
 
 
 def natural_centre(polynomials: Iterable[tuple[Polynomial, bool]], variables: Sequence[str], radii: Array) -> Array:

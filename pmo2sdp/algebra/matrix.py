@@ -54,7 +54,7 @@ class PolyMatrix:
                             break
                     parts.setdefault(owner, {}).setdefault(place, {})[monomial] = c
             self._splits[own] = {
-                owner: PolyMatrix(self.size, {place: Polynomial(terms) for place, terms in part.items()})
+                owner: PolyMatrix(self.size, {place: Polynomial.of_nonzero(terms) for place, terms in part.items()})
                 for owner, part in parts.items()
             }
         return self._splits[own]

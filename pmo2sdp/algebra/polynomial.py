@@ -106,6 +106,13 @@ class Polynomial:
     def __init__(self, terms: Mapping[Monomial, Rational] | None = None) -> None:
         self.terms: dict[Monomial, Rational] = {m: c for m, c in terms.items() if c} if terms else {}
 
+    @staticmethod
+    def of_nonzero(terms: dict[Monomial, Rational]) -> Polynomial:
+        """It keeps that very dict, in which no coefficient may be 0. To test a fraction for that is slow."""
+        found = Polynomial()
+        found.terms = terms
+        return found
+
     @property
     def degree(self) -> int:
         return max(map(len, self.terms), default=0)
@@ -131,8 +138,10 @@ class Polynomial:
     def minus(self, other: Polynomial) -> Polynomial:
         terms = dict(self.terms)
         for monomial, value in other.terms.items():
-            terms[monomial] = terms[monomial] - value if monomial in terms else -value
-        return Polynomial(terms)
+            terms[monomial] = left = terms[monomial] - value if monomial in terms else -value
+            if not left:
+                del terms[monomial]
+        return Polynomial.of_nonzero(terms)
 
     def times(self, other: Polynomial) -> Polynomial:
         terms: dict[Monomial, Rational] = {}
@@ -147,21 +156,17 @@ class Polynomial:
         """Replace the named variables, all at once."""
         if not (used := {name: values[name] for name in self.names if name in values}):
             return self
+        if not any(value.terms for value in used.values()):
+            return Polynomial.of_nonzero({m: c for m, c in self.terms.items() if used.keys().isdisjoint(m)})
         numbers = {name: value.constant for name, value in used.items() if not value.degree}
         if self._is_long and any(numbers.values()) and len(numbers) == len(used) and (found := self._with(numbers)):
             return found
         images: dict[Monomial, Polynomial] = {(): ONE}
-
-        def image(replaced: Monomial) -> Polynomial:
-            if replaced not in images:
-                images[replaced] = image(replaced[:-1]).times(values[replaced[-1]])
-            return images[replaced]
-
         terms: dict[Monomial, Rational] = {}
         for monomial, coefficient in self.terms.items():
             replaced = tuple([name for name in monomial if name in values])
             kept = tuple([name for name in monomial if name not in values]) if replaced else monomial
-            for new, factor in image(replaced).terms.items():
+            for new, factor in _image(replaced, values, images).terms.items():
                 key = tuple(sorted(kept + new)) if new else kept
                 value = coefficient if factor == 1 else coefficient * factor
                 terms[key] = terms[key] + value if key in terms else value
@@ -207,11 +212,17 @@ class Polynomial:
         return Polynomial({tuple(sorted(map(names.__getitem__, monomial))): c for monomial, c in self.terms.items()})
 
     def __neg__(self) -> Polynomial:
-        return Polynomial({m: -c for m, c in self.terms.items()})
+        return Polynomial.of_nonzero({m: -c for m, c in self.terms.items()})
 
     def __repr__(self) -> str:
         text = " ".join(_term_text(m, c) for m, c in sorted(self.terms.items(), key=lambda t: (-len(t[0]), t[0])))
         return "0" if not text else text[2:] if text[0] == "+" else "-" + text[2:]
+
+
+def _image(monomial: Monomial, values: Mapping[str, Polynomial], known: dict[Monomial, Polynomial]) -> Polynomial:
+    if monomial not in known:
+        known[monomial] = _image(monomial[:-1], values, known).times(values[monomial[-1]])
+    return known[monomial]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,11 +14,13 @@ import numpy as np
 from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.monomials import values_at
-from pmo2sdp.algebra.polynomial import Rational, as_float
-from pmo2sdp.arrays import Array, groups, offsets, owners, packed, ranges, square_places, triangle
+from pmo2sdp.algebra.polynomial import Monomial, Rational, as_float
+from pmo2sdp.arrays import Array, groups, offsets, packed, square_places, triangle
+from pmo2sdp.remembering import remembered
 
 _LARGEST_LOGARITHM = 70  # of a reach, so that its low powers stay within floats
 _MOST_PATTERN_TERMS = 2000  # with more, planning a relaxation takes little time beside solving it
+_MOST_REMEMBERED_TERMS = 500  # with more, to compare them takes nearly as long as to list them anew
 
 
 def _by_columns(matrix: PolyMatrix) -> list[tuple[int, ...]]:
@@ -32,6 +34,21 @@ def _as_floats(values: list[Rational]) -> Array:
         if abs(found).min(initial=1) >= limits.TINY:
             return found
     return np.array(list(map(as_float, values)), float)
+
+
+@remembered(lambda *given: given if sum(map(len, given)) <= _MOST_REMEMBERED_TERMS else None)
+def _shape_of(
+    sizes: tuple[int, ...], entries: tuple[tuple[int, ...], ...], monomials: tuple[Monomial, ...], names: Sequence[str]
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The fields of `Terms` but the coefficients. An entry is its matrix, row, column and number of terms."""
+    index = {name: number for number, name in enumerate(names, 1)}
+    places = np.array(entries, np.int64).reshape(-1, 4)
+    matrix, row, column = places[:, :3].T.repeat(places[:, 3], axis=1)
+    degrees = np.fromiter(map(len, monomials), np.int64, len(monomials))
+    rows = np.zeros((len(monomials), degrees.max(initial=0)), np.int32)
+    factors = np.fromiter(map(index.__getitem__, chain.from_iterable(monomials)), np.int32)
+    rows[np.arange(rows.shape[1]) < degrees[:, None]] = factors
+    return np.array(sizes, np.int64), matrix, row, column, np.ascontiguousarray(np.sort(rows, axis=1)[:, ::-1])
 
 
 def exact_coefficients(matrices: Iterable[PolyMatrix]) -> list[Rational]:
@@ -54,19 +71,11 @@ class Terms:
     def of(matrices: Sequence[PolyMatrix], variables: Sequence[str]) -> Terms:
         if not matrices:
             return _NO_TERMS
-        index = {name: number for number, name in enumerate(variables, 1)}
         entries = [(k, i, j, one.entries[i, j].terms) for k, one in enumerate(matrices) for j, i in _by_columns(one)]
-        places = np.array([entry[:3] for entry in entries], np.int64).reshape(-1, 3)
-        places = places[owners([len(entry[3]) for entry in entries])]
-        monomials = list(chain.from_iterable(entry[3] for entry in entries))
-        degrees = np.fromiter(map(len, monomials), np.int64, len(monomials))
-        rows = np.zeros((len(monomials), degrees.max(initial=0)), np.int32)
-        factors = np.fromiter(map(index.__getitem__, chain.from_iterable(monomials)), np.int32)
-        rows[owners(degrees), ranges(np.zeros_like(degrees), degrees)] = factors
-        values = _as_floats(list(chain.from_iterable(entry[3].values() for entry in entries)))
-        sizes = np.array([matrix.size for matrix in matrices], np.int64)
-        falling = np.sort(rows, axis=1)[:, ::-1]
-        return Terms(sizes, places[:, 0], places[:, 1], places[:, 2], falling, values)
+        monomials = tuple(chain.from_iterable(entry[3] for entry in entries))
+        places = tuple((k, i, j, len(terms)) for k, i, j, terms in entries)
+        shape = _shape_of(tuple(matrix.size for matrix in matrices), places, monomials, tuple(variables))
+        return Terms(*shape, _as_floats(list(chain.from_iterable(entry[3].values() for entry in entries))))
 
     @cached_property
     def pattern(self) -> tuple[object, ...] | None:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pmo2sdp.arrays import Array, offsets, triangle_pairs
+from pmo2sdp.arrays import Array
 from pmo2sdp.conic.program import ConicProgram, scattered
 from pmo2sdp.conic.residuals import ROUNDING, DualCheck
 from pmo2sdp.conic.triplets import Sparse, Triplets, stack
@@ -29,7 +29,7 @@ def absorbed(
     The multipliers of the first `fixed_rows` equalities are the bound or the parameters, and stay as they are.
     `solves_jointly` is for moments that share every entry, as the variables of an LMI do.
     """
-    left, right = triangle_pairs(offsets(program.sizes))
+    left, right = program.layout.pairs
     on_diagonal = np.flatnonzero(left == right)
     diagonal = check.dual[on_diagonal]
     # A handle is what we may change: a Gram entry, by its share of the room, or a multiplier.
@@ -138,6 +138,8 @@ def _lift(gram: Array, change: Array, uncertainty: Array, is_boxed: Array) -> Ar
         factor = np.linalg.cholesky(np.where(is_open[:, :, None] & is_open[:, None, :], matrix, identity))
     except np.linalg.LinAlgError:
         return None
+    if not is_boxed.any():
+        return np.zeros(is_boxed.shape)
     coupling = np.linalg.solve(factor, matrix * (is_open[:, :, None] & is_boxed[:, None, :]))
     among_boxed = is_boxed[:, :, None] & is_boxed[:, None, :]
     complement = np.where(among_boxed, matrix - coupling.swapaxes(1, 2) @ coupling, identity)  # Schur's

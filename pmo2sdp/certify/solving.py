@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from pmo2sdp.analysis.evidence import Evidence, Outcome
-from pmo2sdp.arrays import Array, offsets, triangle_pairs
+from pmo2sdp.arrays import Array
 from pmo2sdp.backends.solvers import SOLVERS
 from pmo2sdp.backends.solvers.choice import Schedule, schedule
 from pmo2sdp.backends.solvers.race import race
@@ -58,7 +58,7 @@ def judge_external(relaxation: Compiled, solution: ConicSolution, tol: float) ->
     evidence = judge(relaxation, solution, tol)
     if not evidence.is_bound or evidence.rigorous or evidence.parameters or alive.all():
         return evidence
-    left, right = triangle_pairs(offsets(relaxation.program.sizes))
+    left, right = relaxation.program.layout.pairs
     without_drift = judge(relaxation, replace(solution, dual=solution.dual * (alive[left] & alive[right])), tol)
     return evidence if without_drift.is_bound and not without_drift.rigorous else without_drift
 

@@ -120,7 +120,7 @@ def _rays_of(program: ConicProgram) -> ConicProgram:
         place=program.place[linear],
         variable=program.variable[linear],
         value=program.value[linear],
-        equalities=sparse.vstack([program.equalities, slope], format="csr"),
+        equality_rows=sparse.vstack([program.equalities, slope], format="csr"),
         constants=np.append(np.zeros(len(program.constants)), 1.0),
     )
 

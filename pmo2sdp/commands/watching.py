@@ -9,7 +9,7 @@ import numpy as np
 
 from pmo2sdp import limits
 from pmo2sdp.backends.solvers.children import end_overdue_children
-from pmo2sdp.deadline import POLL_SECONDS, Deadline, reclaim_ctrl_c
+from pmo2sdp.deadline import POLL_SECONDS, Deadline, ctrl_c_put_off, reclaim_ctrl_c
 from pmo2sdp.errors import Error
 
 _GRACE = 0.35  # seconds that the work gets to notice that time is up
@@ -19,7 +19,7 @@ _GRACE = 0.35  # seconds that the work gets to notice that time is up
 def run_briefly(work: Callable[[], object], deadline: Deadline) -> None:
     """For work of some milliseconds, which a thread would slow by a tenth. Ctrl-C then ends the caller's loop."""
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), ctrl_c_put_off(deadline):
             work()
     finally:
         deadline.end()

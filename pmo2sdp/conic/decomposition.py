@@ -86,7 +86,9 @@ def decompose(program: ConicProgram, pieces: Pieces) -> Decomposed:
         place=joined([home[program.place], *own, *parents]),
         variable=joined([program.variable, added, added]),
         value=np.concatenate([program.value, np.ones(count), -np.ones(count)]),
-        equalities=sparse.hstack([program.equalities, sparse.csr_array((len(program.constants), count))], format="csr"),
+        equality_rows=sparse.hstack(
+            [program.equalities, sparse.csr_array((len(program.constants), count))], format="csr"
+        ),
     )
     return Decomposed(program, pieces, split)
 

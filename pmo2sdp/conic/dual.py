@@ -23,7 +23,7 @@ def dualise(program: ConicProgram) -> tuple[ConicProgram, WayBack]:
         place=places,
         variable=places,
         value=1 / root,
-        equalities=stack(program.block_entries.rows_scaled(root), program.equality_entries).transposed.as_sparse(),
+        equality_rows=stack(program.block_entries.rows_scaled(root), program.equality_entries).transposed,
         constants=-program.objective,
     )
 

@@ -58,7 +58,9 @@ def export_without_equalities(program: ConicProgram, tidy: bool = True) -> tuple
 def with_equalities_paired(program: ConicProgram) -> ConicProgram:
     """Each equality as two inequalities, so that no variable is eliminated."""
     equalities, constants = no_equalities(program.variables)
-    return replace(_with_pairs(program, np.arange(len(program.constants))), equalities=equalities, constants=constants)
+    return replace(
+        _with_pairs(program, np.arange(len(program.constants))), equality_rows=equalities, constants=constants
+    )
 
 
 def _eliminated_while_sparse(program: ConicProgram) -> tuple[Elimination, ConicProgram]:
@@ -175,7 +177,7 @@ def _with_scalar_rows(program: ConicProgram, rows: list[tuple[int, float, float]
         place=joined([program.place, program.starts[-1] + place.astype(np.int64)]),
         variable=joined([program.variable, variable.astype(np.int64)]),
         value=np.concatenate([program.value, value]),
-        equalities=equalities,
+        equality_rows=equalities,
         constants=constants,
     )
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from pmo2sdp.arrays import Array, offsets, triangle_pairs
+from pmo2sdp.arrays import Array
 from pmo2sdp.conic.program import ConicProgram
 from pmo2sdp.conic.triplets import Sparse, Triplets, stack
 
@@ -17,7 +17,7 @@ def usable_rows(program: ConicProgram) -> Array:
 
     The equalities count too, so this sees zeros that only hold because the parameters are shared.
     """
-    left, right = triangle_pairs(offsets(program.sizes))
+    left, right = program.layout.pairs
     alive = np.ones(program.sizes.sum(), bool)
     entries, others = program.block_entries, stack(program.equality_entries, Triplets.of_row(program.objective))
     while True:

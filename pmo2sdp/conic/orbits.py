@@ -215,7 +215,7 @@ class Reduced:
             place=entries.row.astype(np.int64),
             variable=entries.col.astype(np.int64),
             value=entries.data,
-            equalities=_without_cancelled(self.sharing.T @ whole.equalities, spreading),
+            equality_rows=_without_cancelled(self.sharing.T @ whole.equalities, spreading),
             constants=self.sharing.T @ whole.constants,
         )
 

@@ -46,7 +46,7 @@ class ParametricProgram:
         row, moment, coefficient = self._multiples
         multiples = sparse.csr_array((coefficients[coefficient], (row, moment)), shape=self.coded.equalities.shape)
         value, objective = coefficients[self._entry_coefficient], self.targets @ coefficients
-        return replace(self.coded, objective=objective, value=value, equalities=multiples)
+        return replace(self.coded, objective=objective, value=value, equality_rows=multiples)
 
     def sensitivity(self, gram: Array, multipliers: Array) -> Sparse:
         """The derivative of each equation's residual by each coefficient."""
@@ -85,6 +85,6 @@ def with_move(program: ConicProgram, diagonal: Array, move: Move, most_room: flo
         place=joined([program.place, program.starts[-1] + np.arange(bounds), on_diagonal]),
         variable=joined([program.variable, program.variables + np.arange(bounds), [CONSTANT] * len(on_diagonal)]),
         value=np.concatenate([program.value, np.ones(bounds), np.full(len(on_diagonal), trace_cost)]),
-        equalities=sparse.block_array(rows, format="csr"),
+        equality_rows=sparse.block_array(rows, format="csr"),
         constants=np.concatenate([program.constants, move.gains, [1.0]]),
     )

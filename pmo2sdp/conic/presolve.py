@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmo2sdp import limits
-from pmo2sdp.arrays import Array, offsets, owners, renumber, triangle_pairs
+from pmo2sdp.arrays import Array, offsets, owners, renumber
 from pmo2sdp.conic.elimination import eliminate
 from pmo2sdp.conic.program import CONSTANT, ConicProgram, ConicSolution, scattered
 from pmo2sdp.conic.triplets import Triplets
@@ -45,7 +45,7 @@ def live_rows(program: ConicProgram) -> tuple[Array, bool]:
     first = offsets(program.sizes)[block]
     row, column, variable, value = first + row, first + column, program.variable, program.value
     held = np.zeros(program.variables + 1, bool)  # the last item takes the constants
-    held[program.equalities.indices] = held[CONSTANT] = True
+    held[program.equality_entries.column] = held[CONSTANT] = True
     cost = np.append(program.objective, 0)
     alive = np.ones(program.sizes.sum(), bool)
     while True:
@@ -66,7 +66,7 @@ def presolve(program: ConicProgram, drops_rows: bool = True) -> Presolved:
     alive, unbounded = live_rows(program)
     reduced, places = program, np.arange(program.starts[-1])
     if drops_rows and not alive.all():
-        left, right = triangle_pairs(offsets(program.sizes))
+        left, right = program.layout.pairs
         is_kept = alive[left] & alive[right]
         places, entries = np.flatnonzero(is_kept), is_kept[program.place]
         sizes = np.bincount(owners(program.sizes)[alive], minlength=len(program.sizes))
@@ -103,7 +103,7 @@ def _are_plainly_independent(rows: Triplets) -> bool:
 
 def used_variables(program: ConicProgram) -> Array:
     used = np.zeros(program.variables + 1, bool)
-    used[program.variable] = used[program.equalities.indices] = True
+    used[program.variable] = used[program.equality_entries.column] = True
     return used[:-1]
 
 
@@ -121,5 +121,5 @@ def with_variables(program: ConicProgram, variables: Array) -> ConicProgram:
         place=program.place[kept],
         variable=renamed[kept],
         value=program.value[kept],
-        equalities=program.equalities[:, variables],
+        equality_rows=program.equalities[:, variables],
     )

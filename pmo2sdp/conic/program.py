@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pmo2sdp.arrays import Array, groups, offsets, owners, packed, ranges, square_places, triangle, unpacked
+from pmo2sdp.arrays import Array, groups, owners, packed, square_places, triangle, unpacked
+from pmo2sdp.conic.layout import Layout, layout_of
 from pmo2sdp.conic.triplets import Sparse, Triplets
 
 CONSTANT = -1  # in place of a variable
@@ -30,7 +31,7 @@ class ConicProgram:
     place: Array
     variable: Array
     value: Array
-    equalities: Sparse
+    equality_rows: Sparse | Triplets  # whichever is at hand; no place may be listed twice
     constants: Array
 
     @property
@@ -38,8 +39,12 @@ class ConicProgram:
         return len(self.objective)
 
     @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.sizes)
+
+    @property
     def starts(self) -> Array:
-        return offsets(triangle(self.sizes))
+        return self.layout.starts
 
     @cached_property
     def block_entries(self) -> Triplets:
@@ -53,7 +58,11 @@ class ConicProgram:
 
     @cached_property
     def equality_entries(self) -> Triplets:
-        return Triplets.of(self.equalities)
+        return rows if isinstance(rows := self.equality_rows, Triplets) else Triplets.of(rows)
+
+    @cached_property
+    def equalities(self) -> Sparse:
+        return rows.as_sparse() if isinstance(rows := self.equality_rows, Triplets) else rows
 
     def adjoint(self, packed_values: Array) -> Array:
         """For each variable, the sum of its entries times those values."""
@@ -64,21 +73,13 @@ class ConicProgram:
         used = self.variable == CONSTANT
         return np.bincount(self.place[used], self.value[used], self.starts[-1]).astype(float, copy=False)
 
-    @cached_property
+    @property
     def multiplicity(self) -> Array:
-        """How often each packed entry stands in its full matrix: the weights of the trace inner product."""
-        weights = np.full(self.starts[-1], 2.0)
-        index = ranges(np.zeros_like(self.sizes), self.sizes)
-        weights[np.repeat(self.starts[:-1], self.sizes) + triangle(index + 1) - 1] = 1
-        return weights
+        return self.layout.multiplicity
 
-    @cached_property
+    @property
     def stacks(self) -> list[Array]:
-        """For each block size, the packed places of those blocks as a stack of square matrices."""
-        return [
-            self.starts[members, None, None] + square_places(int(self.sizes[members[0]]))
-            for members in groups(self.sizes)
-        ]
+        return self.layout.stacks
 
     def coordinates(self, place: Array) -> tuple[Array, Array, Array]:
         """The block, row and column of packed places, with row <= column."""
@@ -96,7 +97,7 @@ class ConicProgram:
 
     def with_rows(self, rows: Array) -> ConicProgram:
         """The program with only those equalities."""
-        return replace(self, equalities=self.equalities[rows], constants=self.constants[rows])
+        return replace(self, equality_rows=self.equalities[rows], constants=self.constants[rows])
 
 
 class SolverStatus(StrEnum):

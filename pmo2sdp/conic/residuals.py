@@ -56,7 +56,7 @@ def entry_ceilings(program: ConicProgram, packed: Array) -> Array:
 def primal_residual(program: ConicProgram, primal: Array) -> float:
     """The largest violation of an equality or a block, relative to the entries. Undetermined rows are left out."""
     slack = program.slack(primal)
-    worst = float(np.abs(program.equalities @ nan_to_zero(primal) + program.constants).max(initial=0))
+    worst = float(np.abs(program.equality_entries.times(nan_to_zero(primal)) + program.constants).max(initial=0))
     for places in program.stacks:
         blocks = slack[places]
         known = ~np.isnan(np.diagonal(blocks, axis1=1, axis2=2))

@@ -109,4 +109,4 @@ def term_keys(goal: Goal, table: MonomialTable, terms: Terms) -> Array:
 
 def sorted_set(*parts: Array) -> Array:
     keys = np.sort(joined(parts))
-    return np.asarray(keys[np.diff(keys, prepend=-1) != 0])
+    return np.concatenate([keys[:1], keys[1:][keys[1:] != keys[:-1]]])

@@ -49,8 +49,9 @@ def _has_variables(form: Form, numbers: tuple[int, ...]) -> bool:
 
 def _suffixes(form: Form) -> list[str]:
     """The first domain whose requirements have variables keeps the user's names."""
-    first = next((part for part in form.parts if _has_variables(form, part.requirements)), None)
-    return ["" if part is first else f"@{number}" for number, part in enumerate(form.parts, 1)]
+    parts = form.parts
+    first = next((part for part in parts if _has_variables(form, part.requirements)), None)
+    return ["" if part is first else f"@{number}" for number, part in enumerate(parts, 1)]
 
 
 def _renamed(form: Form, names: dict[str, str]) -> Form:

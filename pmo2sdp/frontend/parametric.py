@@ -219,7 +219,7 @@ def _stacked(pieces: Pieces, planned: list[MomentMap]) -> ParametricProgram:
     places = joined([*moment, program.variables + np.arange(count)]), joined([*coefficient, pieces.equalities])
     targets = sparse.csr_array((times, places), shape=(program.variables + count, len(pieces.groups)))
     multiples = sparse.hstack([program.equalities, sparse.csr_array((len(program.constants), count))], format="csr")
-    coded = replace(program, objective=np.zeros(targets.shape[0]), equalities=multiples)
+    coded = replace(program, objective=np.zeros(targets.shape[0]), equality_rows=multiples)
     is_convex = np.repeat([piece.is_convex for piece in pieces.each], [one.program.starts[-1] for one in identities])
     return ParametricProgram(coded, targets, is_convex)
 
@@ -234,7 +234,7 @@ def _usable(program: ParametricProgram, sides: tuple[Array, Array], linear: Spar
         place=np.append(one.place, one.starts[-1] + other.place),
         variable=np.tile(one.variable, 2),
         value=np.append(one.value, other.value),
-        equalities=sparse.vstack([one.equalities, other.equalities, (program.targets @ linear).T], format="csr"),
+        equality_rows=sparse.vstack([one.equalities, other.equalities, (program.targets @ linear).T], format="csr"),
     )
     return np.asarray(usable_rows(both).reshape(2, -1).any(axis=0))
 

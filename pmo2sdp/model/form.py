@@ -93,11 +93,13 @@ class Form:
     def _repeats(self) -> list[dict[int, list[int]]]:
         return [rounded_repeats(self.equalities), rounded_repeats(self.parameter_equalities)]
 
-    @cached_property
+    @property
     def without_repeats(self) -> Form:
         """Without the linear equalities that others imply but for a float's rounding."""
-        if not any(self._repeats):
-            return self
+        return self._thinned if any(self._repeats) else self
+
+    @cached_property
+    def _thinned(self) -> Form:
         on_variables, on_parameters = (
             tuple(equality for number, equality in enumerate(equalities) if number not in repeats)
             for equalities, repeats in zip((self.equalities, self.parameter_equalities), self._repeats, strict=True)
@@ -118,13 +120,15 @@ class Form:
                 found.append(f"{key}: {repeat} agrees with {others} up to a float's rounding, and counts as a repeat.")
         return found
 
-    @cached_property
+    @property
     def minimisation(self) -> Form:
         """The same problem as the least smallest eigenvalue. The other pairing takes one more variable, the last."""
-        if self.without_repeats is not self:
-            return self.without_repeats.minimisation
-        if self.objective is None or (self.sense, self.eigenvalue) == ("min", "smallest"):
-            return self
+        form = self.without_repeats
+        return form if form.objective is None or (form.sense, form.eigenvalue) == ("min", "smallest") else form._turned
+
+    @cached_property
+    def _turned(self) -> Form:
+        assert self.objective is not None
         form = replace(self, objective=self.objective.scaled(self.sign), sense="min", eigenvalue="smallest")
         if self.objective.size == 1 or (self.sense, self.eigenvalue) == ("max", "largest"):
             return form
@@ -150,8 +154,9 @@ class Form:
                 return 1.0
         return largest or 1.0
 
-    @cached_property
+    @property
     def parts(self) -> tuple[Part, ...]:
+        """Not kept, since a form that held itself could be freed only by Python's slow search for cycles."""
         return self.domains or (Part(tuple(range(len(self.requirements))), self),)
 
     @cached_property

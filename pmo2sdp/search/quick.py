@@ -24,6 +24,7 @@ def answer_quickly(search: Search) -> None:
     """A design is solved with the Gram margin that its proof needs, and without only if that leaves no solution."""
     question, progress, began = search.question, search.progress, time.perf_counter()
     question.was_searched, is_decision = False, search.form.objective is None
+    search.agenda.clear()
     options = replace(search.options, prefers_room=search.options.sparsity is None)
     if not question.is_settled:
         with progress.timing("compile"):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -172,8 +173,8 @@ def test_files_that_went_through_windows(solver, encoding, program):
 def test_every_number_is_read_back_exactly(form, bulk, tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "_BULK", bulk)
     program = pmo.relax(random_problem(1, True), order=3, sparsity="none")._compiled.program
-    program.value[:] *= np.exp(np.random.default_rng(0).normal(size=len(program.value)) * 20)
-    exported = formats.export(program, form)[0]
+    sizes = np.exp(np.random.default_rng(0).normal(size=len(program.value)) * 20)
+    exported = formats.export(replace(program, value=program.value * sizes), form)[0]
     (tmp_path / "p").write_bytes(b"".join(formats.text_of(exported, form, ["a title\n1 1 1 1 1"])))
     read = formats.read_program(tmp_path / "p")[0]
     assert (read.matrix != exported.matrix).nnz == 0

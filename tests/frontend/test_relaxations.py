@@ -8,6 +8,8 @@ from helpers import evaluate, is_feasible, paper, random_polynomial, random_prob
 
 import pmo2sdp as pmo
 from pmo2sdp.algebra.monomials import MonomialTable, all_monomials, products, values_at
+from pmo2sdp.algebra.pair_products import pair_products
+from pmo2sdp.arrays import triangle_pairs
 from pmo2sdp.conic.residuals import primal_residual, primal_value
 
 COMBINATIONS = [
@@ -34,7 +36,11 @@ def feasible_point(problem, random, on_equality):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("sparsity", ["none", "correlative,objective,term-chordal"])
-def test_the_moments_of_a_point_satisfy_the_program(seed, sparsity):
+@pytest.mark.parametrize("as_large", [False, True])
+def test_the_moments_of_a_point_satisfy_the_program(seed, sparsity, as_large, monkeypatch):
+    if as_large:
+        monkeypatch.setattr("pmo2sdp.frontend.entries._OWN_CHUNK", (1, 0))
+        monkeypatch.setattr("pmo2sdp.frontend.assembly._MOST_REMEMBERED_ENTRIES", 0)
     problem, random = random_problem(seed, equality=seed > 2), np.random.default_rng(seed)
     relaxation = pmo.relax(problem, order=2, sparsity=sparsity)
     moments, program = relaxation._compiled.identities[0].moments, relaxation._compiled.program
@@ -186,3 +192,21 @@ def test_a_disc_gets_no_bound_products_wherever_it_lies(centre):
 
     assert blocks(disc) == 2
     assert blocks(disc, side) == 3  # the side itself, or its product with the other one
+
+
+@pytest.mark.parametrize(("count", "degree", "share"), [(1, 9, 1), (7, 4, 1), (8, 4, 0.7), (30, 2, 0.6), (90, 1, 1)])
+def test_the_products_of_all_pairs_are_those_of_their_factors(count, degree, share):
+    random, rows = np.random.default_rng(count), all_monomials(count, degree)
+    rows = rows[random.integers(len(rows), size=int(share * len(rows)))] if share < 1 else rows
+    table = MonomialTable(count, 2 * degree)
+    numbers, which = pair_products(table, table.add(rows))
+    left, right = triangle_pairs(np.array([0, len(rows)]))
+    assert np.array_equal(table.rows[numbers[which]], products(rows[left], rows[right]))
+    assert len(set(numbers)) == len(numbers) == len(set(which))
+
+
+def test_problems_of_one_pattern_share_no_coefficients():
+    """Each is least at x = y = -radius / sqrt(2), and the earlier ones leave their plans behind."""
+    for slope, square in [(1, 2), (3, 2), (3, 8), (1, 2)]:
+        problem = pmo.Problem(minimize=f"{slope}*x + {slope}*y", subject_to=[f"x^2 + y^2 <= {square}"])
+        assert bound(problem, order=2) == pytest.approx(-slope * (2 * square) ** 0.5, rel=1e-5)

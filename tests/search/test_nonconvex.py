@@ -2,7 +2,11 @@
 
 import json
 import logging
+import signal
+import sys
 from fractions import Fraction
+from itertools import count
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +15,7 @@ from designs import TASKS
 from helpers import validate
 
 import pmo2sdp as pmo
+from pmo2sdp.deadline import Deadline
 
 a, b, c = pmo.parameters("a b c")
 (t,) = pmo.variables("t")
@@ -148,3 +153,16 @@ def test_quick_is_one_solve():
     assert (design.status, design.limit) == ("bound", None) and 0.25 <= design.bound < 0.2501
     optimum = pmo.solve(pmo.Problem(minimize=t**4 - t**2, subject_to=[t**2 <= 4]), quick=True)
     assert (optimum.status, optimum.points) == ("bound", []) and -0.2501 < optimum.bound <= -0.25
+
+
+def test_ctrl_c_ends_a_loop_of_quick_solves():
+    """Even while the solver runs, which calls back into Python at each step."""
+    problem, passed, calls = pmo.Problem(require=[a <= 1, a * t**4 >= t**2 - 0.3]), Deadline.passed, count()
+
+    def interrupted(deadline):
+        if sys._getframe(1).f_code.co_filename.endswith("clarabel.py") and next(calls) == 2:
+            signal.raise_signal(signal.SIGINT)
+        return passed(deadline)
+
+    with mock.patch.object(Deadline, "passed", interrupted), pytest.raises(KeyboardInterrupt):
+        pmo.solve(problem, quick=True)

@@ -12,6 +12,7 @@ from pmo2sdp.backends.solvers import SOLVERS
 from pmo2sdp.backends.solvers.cost import Cost, Task
 from pmo2sdp.backends.solvers.solver import Solver, solver_named
 from pmo2sdp.errors import Error, TooLarge
+from pmo2sdp.remembering import remembered
 
 _QUICK = 0.15  # predicted work; below this the accuracy of an interior-point method is simply worth it
 _QUICK_FOR_ACCURACY = 3.0  # and below this where a rough solution is of no use
@@ -86,6 +87,7 @@ def _automatic(path: str | None) -> list[Solver]:
     return [solver for solver in map(solver_named, SOLVERS) if solver.cost and solver.is_available()]
 
 
+@remembered(lambda task: (key := task.key) and (key, *_automatic(os.environ.get("PATH"))))
 def _predictions(task: Task) -> list[tuple[Solver, Cost]]:
     """The cheapest first."""
     found = [(solver, solver.cost(task)) for solver in _automatic(os.environ.get("PATH")) if solver.cost]

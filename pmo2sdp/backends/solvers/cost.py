@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from pmo2sdp.machine import fits_in_memory
 _FILL = 3  # times the work of the blocks' own cliques: a sparse factorisation of the Schur complement
 _SHARING = 4  # blocks in which a moment stands, before a program is assembled
 _PARALLEL_FROM = 2500  # variables; with a smaller Schur complement, a second thread gains nothing or slows the run
+_LONGEST_KEY = 200  # numbers; a larger task takes far longer to solve than to predict
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Task:
         holders = distinct(block * program.variables + program.variable[used])[0] // max(1, program.variables)
         per_block = (np.bincount(numbers, minlength=count).astype(float) for numbers in (block, holders))
         entries, held = per_block
-        lengths = np.diff(program.equalities.tocsr().indptr).astype(float)
+        lengths = np.bincount(program.equality_entries.row, minlength=len(program.constants)).astype(float)
         return Task(program.sizes, entries, held, program.variables, lengths, needs_accuracy)
 
     @staticmethod
@@ -42,6 +43,14 @@ class Task:
         share = places / max(1.0, places.sum())
         held = np.minimum(variables, _SHARING * variables * share)
         return Task(sizes, entries * share, held, variables, np.zeros(0), needs_accuracy)
+
+    @property
+    def key(self) -> Hashable | None:
+        """None if it has many blocks or equalities."""
+        arrays = (self.sizes, self.entries, self.held, self.equalities)
+        if sum(map(len, arrays)) > _LONGEST_KEY:
+            return None
+        return self.variables, self.needs_accuracy, *(tuple(one.tolist()) for one in arrays)
 
     def schur_work(self, is_sparse: bool) -> list[float]:
         """The parts of an interior-point step on the Schur complement, each of which has a factor of its own.
