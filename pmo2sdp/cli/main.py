@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import glob
 import json
 import os
@@ -15,10 +14,12 @@ from typing import Any
 import pmo2sdp
 from pmo2sdp.cli.flags import parser
 from pmo2sdp.cli.progress import progress, say
+from pmo2sdp.cli.startup import load_numpy_sparingly, prepare
 
 Outcome = tuple[dict[str, Any] | None, str, int]  # the report, the text for a person, and the exit status
 
 _NO_ANSWER = ("no_bound", "inconclusive", "failed", "crashed")
+_USE_SCIPY = ("solve", "analyze", "compile", "inspect", "convert")
 
 
 def _exit_status(status: str) -> int:
@@ -102,6 +103,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         flags = {key: value for key, value in vars(parser().parse_args(arguments)).items() if value is not None}
         command, as_json = flags.pop("command"), flags.pop("json")
+        if command in _USE_SCIPY:
+            load_numpy_sparingly()
         with progress():
             report, text, status = _COMMANDS[command](**flags)
         if report is not None:
@@ -121,10 +124,7 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts of files are removed, as on Ctrl-C
-    # Our own arrays are small, and idle BLAS threads spin. A solver that gains from threads gets a process with more.
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    gc.set_threshold(200_000)  # imports and parsing make many objects and few cycles
+    prepare()
     try:
         status = main()
         sys.stdout.flush()

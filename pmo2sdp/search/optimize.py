@@ -18,7 +18,7 @@ from pmo2sdp.arrays import Array
 from pmo2sdp.budget import Budget
 from pmo2sdp.certify.ladder import Aim
 from pmo2sdp.certify.residual import DIVERGED
-from pmo2sdp.certify.solving import RelaxationSolver, negligible
+from pmo2sdp.certify.solving import RelaxationSolver, is_first_order, negligible
 from pmo2sdp.compiled import Compiled
 from pmo2sdp.errors import TooLarge
 from pmo2sdp.files import Record
@@ -49,6 +49,7 @@ class OptimumSearch(Search):
         super().__init__(Optimize(form, settings.tol), options, settings, budget)
         self.points = self.question.points
         self._searched_near: Evidence | None = None
+        self._passed_over: Evidence | None = None  # a solution that we have not searched near
         self._widely_searched_value: float | None = None
         self._followed_value = math.inf
         self._is_lmi = any(m.size > 1 for m in form.minimisation.inequalities) and is_convex(form.minimisation)
@@ -82,12 +83,21 @@ class OptimumSearch(Search):
         question.keep(evidence)
         if self.is_named or not evidence.is_bound:
             return False
-        has_searched = self._searched_near is not None and self._searched_near.moments is evidence.moments
-        if not (has_searched or question.is_settled) and evidence.uncertainty < question.value - evidence.estimate:
+        is_due = not (self._has_searched_near(evidence) or question.is_settled)
+        if is_due and evidence.uncertainty < question.value - evidence.estimate:
             self._search_near(evidence)
         if question.is_settled:
             return not self.settings.wants_certificate and question.meets(evidence)
-        return evidence.uncertainty < tuning.HOPELESS * (question.value - evidence.bound) < math.inf
+        return self._is_hopeless(evidence)
+
+    def _has_searched_near(self, evidence: Evidence) -> bool:
+        """Near any solution of its relaxation."""
+        return self._searched_near is not None and self._searched_near.moments is evidence.moments
+
+    def _is_hopeless(self, evidence: Evidence) -> bool:
+        """Whether no more accuracy could let its relaxation close the gap."""
+        gap = self.question.value - evidence.bound
+        return not self.question.is_settled and evidence.uncertainty < tuning.HOPELESS * gap < math.inf
 
     def aim(self, evidence: Evidence) -> Aim:
         slack = self.question.slack(evidence.bound)
@@ -98,7 +108,9 @@ class OptimumSearch(Search):
     def learn(self, evidence: Evidence, solver: RelaxationSolver | None, budget: Budget) -> Evidence:
         question = self.question
         question.keep(evidence)
-        if evidence is not self._searched_near and (self.is_named or self.is_small or not question.is_settled):
+        if is_first_order(evidence) and self._is_hopeless(evidence) and self._has_searched_near(evidence):
+            self._passed_over = evidence  # a stronger relaxation will give better starts, if there is one
+        elif evidence is not self._searched_near and (self.is_named or self.is_small or not question.is_settled):
             self._search_near(evidence)
         self._add_images(evidence)
         if solver and evidence.outcome is Outcome.FAILED and self._has_zeros_at_infinity(evidence):
@@ -162,14 +174,16 @@ class OptimumSearch(Search):
             self._search_for_ray()
 
     def _search_near(self, evidence: Evidence) -> None:
-        """With about as much work as the relaxation has taken. The first moments of an LMI's are its solution."""
-        self._searched_near, extraction = evidence, self.question.extraction_of(evidence)
+        """With a part of the work that the relaxation has taken. The first moments of an LMI's are its solution."""
+        self._searched_near, self._passed_over, extraction = evidence, None, self.question.extraction_of(evidence)
         if evidence.has_moments and self._is_lmi:
             mean = extraction.in_users_variables(power_moments(evidence.moments, evidence.solution.primal, 1))
             if point := self.points.feasible_near(mean, abs(mean)):
                 self.points.add(point)
         if evidence.has_moments and not (self._is_lmi and self.question.meets(evidence)):
-            budget = self.budget.part(math.inf if self.is_named else tuning.NEAR_WORK + self.step_work)
+            budget = self.budget.part(
+                math.inf if self.is_named else tuning.NEAR_WORK + tuning.NEAR_SHARE * self.step_work
+            )
             self.search(extraction.starts(self.points, lambda: self.question.meets(evidence), budget))
 
     def _add_images(self, evidence: Evidence) -> None:
@@ -199,6 +213,11 @@ class OptimumSearch(Search):
         if value + self.question.slack(value) < self._followed_value and not self.question.is_settled:
             self.search(following_starts(self.points), tuning.WIDE_SEARCH_WORK)
             self._followed_value = self.question.value
+
+    def finish(self) -> None:
+        if self._passed_over and self.standing is Standing.OPEN:
+            self._search_near(self._passed_over)
+        super().finish()
 
     def search_widely(self) -> None:
         if self._widely_searched_value != self.question.value:

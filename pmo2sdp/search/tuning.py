@@ -29,6 +29,7 @@ FIRST_STARTS, FIRST_WORK = 4, 0.1  # random ones before any relaxation, where th
 WIDE_BOX = 10  # in a narrower one the first moments find points sooner than those do
 RUN_OFF_STARTS, RUN_OFF_WORK = 2, 1.0  # without a box, at any size
 NEAR_WORK = 0.05  # for starts from the moments, beyond as much as their relaxation took
+NEAR_SHARE = 0.25  # or this share of that for an optimum, where each later relaxation gives better starts
 STARTS_PER_STEP, STARTS_WORK, STARTS_SHARE = 8, 0.02, 0.2  # after a step that settles nothing; the share is of its work
 CHECKING_STARTS, CHECKING_WORK = 6, 1.0  # against a claim that is not proved everywhere
 LAST_STARTS, LAST_WORK = 100, 5.0  # when no relaxation is left

@@ -16,6 +16,7 @@ from pmo2sdp.remembering import remembered
 
 _QUICK = 0.15  # predicted work; below this the accuracy of an interior-point method is simply worth it
 _QUICK_FOR_ACCURACY = 3.0  # and below this where a rough solution is of no use
+_SHORT, _NEAR_TIE = 1.2, 3  # and below this work, unless a first-order method promises to be that many times as quick
 _LONGEST_INTERIOR = 3600.0  # the longest predicted interior-point run that starts without a time limit
 _INTERIOR_SHARE = 1.2  # of the time left: predictions are for one core, and rough
 _RESERVES = 2  # interior-point solvers that may follow the first, if it fails
@@ -69,7 +70,8 @@ def schedule(task: Task, name: str, remaining: float) -> Schedule:
     attempts = [a for s, cost in interior[: 1 + _RESERVES] if cost.work <= worthwhile for a in _each_form(s, cost)]
     if not ((challenger := first_order) and challenger.cost and challenger.cost.fits):
         return Schedule(attempts)
-    if work <= (_QUICK_FOR_ACCURACY if task.needs_accuracy else _QUICK):
+    is_near_tie = work <= min(_SHORT, _NEAR_TIE * challenger.cost.work)
+    if is_near_tie or work <= (_QUICK_FOR_ACCURACY if task.needs_accuracy else _QUICK):
         return Schedule([*attempts, replace(challenger, most_work=max(_FALLBACK_WORK, _FALLBACK_MULTIPLE * work))])
     expected = 0.0 if task.needs_accuracy else min(_OWN_TIME * challenger.cost.work, _LONGEST_HEAD_START * work)
     head_start = max(_LEAST_HEAD_START, _HEAD_START * work, expected)
