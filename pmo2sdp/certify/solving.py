@@ -21,6 +21,7 @@ from pmo2sdp.certify.room import given_room, room_direction
 from pmo2sdp.compiled import Compiled
 from pmo2sdp.conic.presolve import live_rows
 from pmo2sdp.conic.program import ConicSolution, SolverStatus
+from pmo2sdp.local.refine import load_in_background
 from pmo2sdp.log import log
 from pmo2sdp.model.form import Form
 from pmo2sdp.model.options import DEFAULT_TOLERANCE, Settings
@@ -95,7 +96,8 @@ class RelaxationSolver:
         forms = (identity.moments.goal.form for identity in relaxation.identities)
         self._needs_accuracy = not relaxation.coupling.asks_for_room and any(map(needs_accuracy, forms))
         # A design's parameters face a search for a counterexample, which guards against drift.
-        self._runs = Runs(relaxation.decomposed, may_drift=relaxation.coupling.is_design)
+        runs = Runs(relaxation.decomposed, may_drift=relaxation.coupling.is_design)
+        self._runs = runs if is_quick else replace(runs, meanwhile=load_in_background)
         self._schedule = schedule(self._runs.task(self._needs_accuracy), settings.solver, budget.deadline.remaining())
         if settings.is_case:  # splitting a box that defeats a solver is quicker than trying all the others on it
             self._schedule = self._schedule.interior().first(_FEW_ATTEMPTS)

@@ -129,11 +129,14 @@ class JointHierarchy:
         """With each identity reduced by its group, as far as that much work finds it. None if no identity has one."""
         each = list(structures.each)
         for k, one in enumerate(each):
-            if k not in self._without_group and _affords_a_group(one):
-                if (group := group_of(one, most_work / len(each))).generators:
-                    each[k] = replace(one, kinds=one.kinds | {"group"}, group=group)
-                elif not group_of(replace(one, cells=[]), most_work / len(each)).generators:
-                    self._without_group.add(k)  # even whole; else other cliques may keep a symmetry
+            if k in self._without_group or not _affords_a_group(one):
+                continue
+            is_whole, work = len(one.cliques) == len(one.row_cliques) == 1, most_work / len(each)
+            # Cliques can only break symmetries, and most problems have none to begin with.
+            if not (group := group_of(one if is_whole else replace(one, cells=[]), work)).generators:
+                self._without_group.add(k)
+            elif is_whole or (group := group_of(one, work)).generators:
+                each[k] = replace(one, kinds=one.kinds | {"group"}, group=group)
         return replace(structures, each=each) if any("group" in one.kinds for one in each) else None
 
     def structure(self, candidate: Candidate) -> Structures:

@@ -19,7 +19,6 @@ from pmo2sdp.compiled import Compiled
 from pmo2sdp.errors import NoProof, TooLarge
 from pmo2sdp.files import Record
 from pmo2sdp.local.points import FEW_VARIABLES
-from pmo2sdp.local.refine import load_in_background
 from pmo2sdp.log import log
 from pmo2sdp.model.options import Options, Settings
 from pmo2sdp.model.result import describe_relaxation
@@ -47,7 +46,6 @@ class Search(ABC):
         """Solves a relaxation, and proves what that shows."""
         began, self._step_began, self.progress.summary = time.perf_counter(), budget.done, relaxation.summary
         log.info("solving: %s", describe_relaxation(relaxation.summary))
-        load_in_background()
         with self.progress.timing("solve"):
             solving = budget.for_share_of_time(tuning.SOLVING_SHARE)
             solver, evidence = RelaxationSolver(relaxation, self.settings, solving), None

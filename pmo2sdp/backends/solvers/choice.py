@@ -6,6 +6,7 @@ import math
 import os
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 
 from pmo2sdp import limits
 from pmo2sdp.backends.solvers import SOLVERS
@@ -62,12 +63,11 @@ def schedule(task: Task, name: str, remaining: float) -> Schedule:
     predictions = _predictions(task)
     first_order = next((_each_form(*pair)[0] for pair in predictions if pair[0].is_first_order), None)
     affordable = min(_INTERIOR_SHARE * remaining, _LONGEST_INTERIOR)
-    interior = [(s, cost) for s, cost in predictions if not s.is_first_order and cost.work <= affordable and cost.fits]
-    if not interior:
+    interior = [(s, cost) for s, cost in predictions if not s.is_first_order and cost.work <= affordable]
+    if (work := next((cost.work for _, cost in interior if cost.fits), None)) is None:
         return _alone(first_order.solver if first_order else predictions[0][0], task)
-    work = interior[0][1].work
-    worthwhile = _RESERVE_RATIO * work
-    attempts = [a for s, cost in interior[: 1 + _RESERVES] if cost.work <= worthwhile for a in _each_form(s, cost)]
+    worthwhile = ((s, cost) for s, cost in interior if cost.work <= _RESERVE_RATIO * work and cost.fits)
+    attempts = [attempt for pair in islice(worthwhile, 1 + _RESERVES) for attempt in _each_form(*pair)]
     if not ((challenger := first_order) and challenger.cost and challenger.cost.fits):
         return Schedule(attempts)
     is_near_tie = work <= min(_SHORT, _NEAR_TIE * challenger.cost.work)

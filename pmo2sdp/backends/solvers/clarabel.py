@@ -48,6 +48,7 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
         settings.static_regularization_constant = regularisation
         solver = clarabel.DefaultSolver(quadratic, form.cost, form.matrix, form.right_side, cones, settings)
         solver.set_termination_callback(lambda _: run.deadline.passed())
+        run.meanwhile()
         try:
             found = solver.solve()
         except BaseException as error:

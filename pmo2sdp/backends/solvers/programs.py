@@ -62,7 +62,9 @@ def solutions_of(
             for name, text in call.files.items():
                 _write(child, name, [text.encode()])
             (child.folder / SOLUTION).unlink(missing_ok=True)
-            child.start([find_program(*names) or names[0], *call.arguments]).wait()
+            process = child.start([find_program(*names) or names[0], *call.arguments])
+            run.meanwhile()
+            process.wait()
             if run.deadline.passed():
                 return
             try:

@@ -44,6 +44,7 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
     data = {"A": form.matrix, "b": form.right_side, "c": form.cost}
     cones = {"z": form.zeros, "l": form.scalars, "s": form.blocks}
     setup = partial(scs.SCS, data, cones, verbose=False, eps_infeas=_RAY_TOLERANCE)
+    run.meanwhile()
     solver, spent = setup(**_QUICK_SCALING), 0
     guess = {}
     if (start := run.start) is not None:

@@ -38,6 +38,7 @@ def solutions(solver: str, program: ConicProgram, run: Run) -> Iterator[ConicSol
                 seconds = _CHILD_SHARE * run.deadline.remaining()
                 pickle.dump((os.getpid(), solver, program, seconds, run.threads, run.start), process.stdin)
                 process.stdin.close()
+                run.meanwhile()
                 while not isinstance(found := pickle.load(process.stdout), str):
                     yield found
                 log.warning("%s stopped: %s", solver, found)
