@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 
@@ -7,6 +8,12 @@ from pmo2sdp.cli.main import main
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # each core has a worker, from which idle BLAS threads would take time
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Python's search for cycles would go through all the modules and tests again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture
@@ -47,6 +54,7 @@ def refusal(command):
 def save(tmp_path):
     def write(content, name="problem.toml"):
         path = tmp_path / name
+        path.unlink(missing_ok=True)  # some file systems wait for the disk when a file is overwritten
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 

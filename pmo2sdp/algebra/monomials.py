@@ -51,7 +51,7 @@ def are_squares(rows: Array) -> Array:
 
 
 def values_at(rows: Array, point: Array) -> Array:
-    return np.asarray(np.concatenate([[1.0], point]).take(rows.T).prod(axis=0))
+    return np.asarray(np.concatenate([[1.0], point])[rows].prod(axis=1))
 
 
 class MonomialTable:

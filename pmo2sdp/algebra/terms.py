@@ -13,7 +13,6 @@ import numpy as np
 
 from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.monomials import values_at
 from pmo2sdp.algebra.polynomial import Monomial, Rational, as_float
 from pmo2sdp.arrays import Array, groups, offsets, packed, square_places, triangle
 from pmo2sdp.remembering import remembered
@@ -129,7 +128,15 @@ class Terms:
         return np.asarray(np.exp(np.minimum(reach[1:], _LARGEST_LOGARITHM)))
 
     def term_values(self, point: Array) -> Array:
-        return np.asarray(self.coefficient * values_at(self.monomial, point))
+        return np.asarray(self.coefficient * np.multiply.reduce(self._factors_at(point)))
+
+    @cached_property
+    def _factor_places(self) -> Array:
+        return np.ascontiguousarray(self.monomial.T, np.intp)
+
+    def _factors_at(self, point: Array) -> Array:
+        """A column for each term. NumPy is far quicker along a few long rows than along many short ones."""
+        return np.asarray(np.concatenate([[1.0], point])[self._factor_places])
 
     def at(self, point: Array) -> Array:
         """All the matrices at a point, packed."""
@@ -137,17 +144,15 @@ class Terms:
 
     def slopes(self, point: Array) -> Array:
         """The derivative of each term by each of its factors, in the shape of `monomial`."""
-        factors = np.concatenate([[1.0], point])[self.monomial]
-        result = np.empty_like(factors)
-        running = self.coefficient
-        for k in range(factors.shape[1]):
-            result[:, k] = running
-            running = running * factors[:, k]
-        running = np.ones(len(factors))
-        for k in reversed(range(factors.shape[1])):
-            result[:, k] *= running
-            running = running * factors[:, k]
-        return result
+        factors = self._factors_at(point)
+        result, after = np.empty_like(factors), 1.0
+        result[:1] = self.coefficient
+        for k in range(1, len(factors)):
+            np.multiply(result[k - 1], factors[k - 1], out=result[k])
+        for k in reversed(range(1, len(factors))):
+            after = after * factors[k]
+            result[k - 1] *= after
+        return result.T
 
     def gradient(self, point: Array, weights: Array) -> Array:
         """The gradient of the sum of <W_k, M_k(x)>, for symmetric matrices W_k given packed."""

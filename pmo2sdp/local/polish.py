@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pmo2sdp.arrays import Array
+from pmo2sdp.arrays import Array, nan_to_zero
+from pmo2sdp.conic.triplets import Triplets, stack
 from pmo2sdp.local.feasibility import EPSILON, LAST_DIGITS, Feasibility, row_scales
-from pmo2sdp.local.refine import PROGRESS, least_norm_step
+from pmo2sdp.local.refine import PROGRESS, as_matrix, least_norm_step
 
 _NEARLY_FEASIBLE = 1e-3  # of the coordinates: a longer way is the local solver's job
 _INSIDE = LAST_DIGITS / 5  # more than rounding undoes, and less than two opposite inequalities forgive
@@ -68,7 +69,7 @@ def _lifted(feasibility: Feasibility, x: Array) -> Array:
         spectra: list[tuple[bool, Array, Array, Array]] = []
         for members, places in constraints.terms.stacks:
             scales = row_scales(entries[places], sensitivity[places])
-            values, vectors = np.linalg.eigh(np.nan_to_num(entries[places] * scales[:, :, None] * scales[:, None, :]))
+            values, vectors = np.linalg.eigh(nan_to_zero(entries[places] * scales[:, :, None] * scales[:, None, :]))
             spectra += zip(feasibility.is_equality[members], places, values, vectors * scales[:, :, None], strict=True)
         worst = max(abs(values[0]) if is_equality else -values[0] for is_equality, _, values, _ in spectra)
         if not 0 < worst < _NEARLY_FEASIBLE:
@@ -96,20 +97,21 @@ def _linearised(feasibility: Feasibility, x: Array) -> tuple[Array, Any, Array] 
     if not np.isfinite(errors).all():
         return None
     place, variable, slope = constraints.relative_slopes(x)
-    slopes = sparse.csr_array((slope, (place, variable)), shape=(len(entries), len(x)))
+    slopes = as_matrix(Triplets(place, variable, slope, (len(entries), len(x))))
     values, rows, is_equality = [], [], []
     for members, places in constraints.terms.stacks:
         scales = row_scales(entries[places], LAST_DIGITS * sensitivity[places] + errors[places])
-        eigenvalues, vectors = np.linalg.eigh(np.nan_to_num(entries[places] * scales[:, :, None] * scales[:, None, :]))
+        eigenvalues, vectors = np.linalg.eigh(nan_to_zero(entries[places] * scales[:, :, None] * scales[:, None, :]))
         # Of a matrix, only the eigenvalues near its smallest can matter.
         matrix, which = np.nonzero(eigenvalues <= np.maximum(eigenvalues[:, :1], _NEARLY_FEASIBLE))
         vectors = vectors[matrix, :, which] * scales[matrix]
         products = (vectors[:, :, None] * vectors[:, None, :]).ravel()
         where = np.repeat(np.arange(len(matrix)), places[0].size), places[matrix].ravel()
-        rows.append(sparse.csr_array((products, where), shape=(len(matrix), len(entries))) @ slopes)
+        rows.append(Triplets(*where, products, (len(matrix), len(entries))))
         values.append(eigenvalues[matrix, which])
         is_equality.append(feasibility.is_equality[members[matrix]])
-    stacked, value = sparse.vstack(rows, format="csr"), np.concatenate(values)
+    weights, value, is_dense = stack(*rows), np.concatenate(values), isinstance(slopes, np.ndarray)
+    stacked = (as_matrix(weights) if is_dense else weights.as_sparse()) @ slopes
     lengths = abs(stacked).sum(axis=1)
     if not np.isfinite(lengths).all():
         return None
@@ -117,4 +119,5 @@ def _linearised(feasibility: Feasibility, x: Array) -> tuple[Array, Any, Array] 
     must_vanish = np.concatenate(is_equality)
     is_met = np.where(must_vanish, value == 0, value >= 0)
     distances = np.where(lengths > 0, value * units, np.where(is_met, np.inf, -np.inf))
-    return distances, sparse.diags_array(units) @ stacked, must_vanish & (lengths > 0)
+    scaled = units[:, None] * stacked if is_dense else sparse.diags_array(units) @ stacked
+    return distances, scaled, must_vanish & (lengths > 0)

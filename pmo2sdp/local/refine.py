@@ -20,6 +20,7 @@ from pmo2sdp.local.smooth import SmoothProblem
 
 _DENSE_VARIABLES = 150  # SLSQP's work is cubic; beyond this only the sparse method runs
 _DENSE_ROWS = 1500  # of constraints, likewise
+_DENSE_ENTRIES = 30_000  # of a matrix of slopes
 _DENSE_WORK = 2e-9  # of one of its steps, for each product
 _SLSQP_OPTIONS = {"maxiter": 120, "ftol": 1e-12}  # it converges fast or not at all
 _FLAT = 1e-3  # a slope below this ends SLSQP too soon
@@ -102,16 +103,26 @@ def restored(problem: SmoothProblem, u: Array) -> Array:
             break
         rows = stack(*(Triplets(one.rows, one.columns, one.slopes(u), (one.count, len(u))) for one in sets))
         active = is_equality | (values < worst)
-        rows = rows.where(((u > low) & (u < high))[rows.column]).as_sparse()[active]
-        if not np.isfinite(rows.data).all():
+        rows = rows.where(((u > low) & (u < high))[rows.column] & active[rows.row])
+        if not np.isfinite(rows.value).all():
             break
-        u = np.clip(u - least_norm_step(rows, misses[active]), low, high)
+        u = np.clip(u - least_norm_step(as_matrix(rows)[active], misses[active]), low, high)
     return best
+
+
+def as_matrix(entries: Triplets) -> Any:
+    """Dense where that is small, since SciPy's checks of a sparse matrix would take longer than the work on it."""
+    height, width = entries.shape
+    if width > _DENSE_VARIABLES or height * width > _DENSE_ENTRIES:
+        return entries.as_sparse()
+    summed = np.bincount(entries.row * width + entries.column, entries.value, height * width)
+    return summed.astype(float, copy=False).reshape(height, width)
 
 
 def least_norm_step(rows: Any, misses: Array) -> Array:
     if rows.shape[1] <= _DENSE_VARIABLES:
-        return np.asarray(np.linalg.lstsq(rows.toarray(), misses, rcond=_RANK)[0])
+        dense = rows if isinstance(rows, np.ndarray) else rows.toarray()
+        return np.asarray(np.linalg.lstsq(dense, misses, rcond=_RANK)[0])
     from scipy.sparse.linalg import splu
 
     normal = rows @ rows.T

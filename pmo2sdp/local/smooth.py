@@ -122,9 +122,11 @@ class SmoothProblem:
         matrix = self.objective.at(point)[self._square] * self.objective_unit
         if not np.isfinite(matrix).all():
             return _OVERFLOW, np.zeros(len(u))
+        if len(matrix) == 1:
+            return float(matrix[0, 0]), self.gradient(self.objective, point, self.objective_unit)
         values, vectors = np.linalg.eigh(matrix)
         weights = np.empty(self.objective.starts[-1])
-        weights[self._square] = np.outer(vectors[:, 0], vectors[:, 0]) * self.objective_unit
+        weights[self._square] = vectors[:, :1] * vectors[:, 0] * self.objective_unit
         return float(values[0]), self.gradient(self.objective, point, weights)
 
     @cached_property

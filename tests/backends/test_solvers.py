@@ -21,7 +21,9 @@ from pmo2sdp.backends.solvers import choice, race
 from pmo2sdp.backends.solvers.cost import Cost, Task
 from pmo2sdp.backends.solvers.solver import Solver
 from pmo2sdp.budget import Budget
+from pmo2sdp.certify.solving import RelaxationSolver
 from pmo2sdp.conic import export
+from pmo2sdp.model.options import Settings
 
 OUTSIDE = FIXTURES / "outside"
 PROGRAMS = {"csdp": "csdp", "sdpa": "sdpa", "dsdp": "dsdp5"}
@@ -57,8 +59,9 @@ def test_each_solver_agrees_with_clarabel(solver, tmp_path):
 
 @each("sdpa")
 def test_a_design_without_an_interior(solver):
-    result = pmo.solve(paper("tridiagonal10"), order=5, sparsity="objective,term-block", multiplier=3, solver=solver)
-    assert result.bound == pytest.approx(-9.0933, rel=2e-5)
+    relaxation = pmo.relax(paper("tridiagonal10"), order=5, sparsity="objective,term-block", multiplier=3)._compiled
+    found = RelaxationSolver(relaxation, Settings(solver), Budget()).solve(Budget(), lambda _: False)
+    assert found.cost == pytest.approx(-9.0933, rel=2e-5)
 
 
 def test_the_list_of_solvers_and_life_without_the_programs(report, refusal, monkeypatch, tmp_path):
@@ -152,6 +155,9 @@ def test_no_thread_of_a_worker_waits_on_standard_input(tmp_path):
     script = f"""
 import io, os, pickle, sys, threading
 import pmo2sdp as pmo
+from pmo2sdp.budget import Budget
+from pmo2sdp.certify.solving import RelaxationSolver
+from pmo2sdp.model.options import Settings
 from pmo2sdp.backends.solvers import worker
 from pmo2sdp.commands.relax import compiled_of
 

@@ -97,6 +97,7 @@ def accepted_by_lean(folder, files):
     return {name or first for name, axioms in listed if set(re.split(r",\s+", axioms)) <= AXIOMS}, printed
 
 
+@pytest.mark.lean
 def test_lean_accepts_what_is_true_and_nothing_else(tmp_path):
     files = {name: exported(tmp_path, name, pmo.Problem(**keys), **options) for name, (keys, options) in CASES.items()}
     files = {f"case_{name}": text for name, text in files.items()} | {"hostile": with_hostile_text(tmp_path)}
