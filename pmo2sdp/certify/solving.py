@@ -91,14 +91,17 @@ def is_accurate(evidence: Evidence, tol: float, share: float) -> bool:
 
 
 class RelaxationSolver:
-    def __init__(self, relaxation: Compiled, settings: Settings, budget: Budget, is_quick: bool = False) -> None:
+    def __init__(
+        self, relaxation: Compiled, settings: Settings, budget: Budget, is_quick: bool = False, is_named: bool = False
+    ) -> None:
         self.relaxation, self._tol = relaxation, settings.tol
         forms = (identity.moments.goal.form for identity in relaxation.identities)
         self._needs_accuracy = not relaxation.coupling.asks_for_room and any(map(needs_accuracy, forms))
         # A design's parameters face a search for a counterexample, which guards against drift.
         runs = Runs(relaxation.decomposed, may_drift=relaxation.coupling.is_design)
         self._runs = runs if is_quick else replace(runs, meanwhile=load_in_background)
-        self._schedule = schedule(self._runs.task(self._needs_accuracy), settings.solver, budget.deadline.remaining())
+        task = self._runs.task(self._needs_accuracy)
+        self._schedule = schedule(task, settings.solver, budget.deadline.remaining(), can_stop_early=not is_named)
         if settings.is_case:  # splitting a box that defeats a solver is quicker than trying all the others on it
             self._schedule = self._schedule.interior().first(_FEW_ATTEMPTS)
         elif is_quick and self._schedule.challenger is None:

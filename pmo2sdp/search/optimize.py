@@ -96,7 +96,7 @@ class OptimumSearch(Search):
 
     def _is_hopeless(self, evidence: Evidence) -> bool:
         """Whether no more accuracy could let its relaxation close the gap."""
-        gap = self.question.value - evidence.bound
+        gap = self.question.value - max(one.bound for one in (evidence, *self.question.claims))
         return not self.question.is_settled and evidence.uncertainty < tuning.HOPELESS * gap < math.inf
 
     def aim(self, evidence: Evidence) -> Aim:

@@ -48,7 +48,7 @@ class Search(ABC):
         log.info("solving: %s", describe_relaxation(relaxation.summary))
         with self.progress.timing("solve"):
             solving = budget.for_share_of_time(tuning.SOLVING_SHARE)
-            solver, evidence = RelaxationSolver(relaxation, self.settings, solving), None
+            solver, evidence = RelaxationSolver(relaxation, self.settings, solving, is_named=self.is_named), None
             if self.standing is Standing.GOOD:
                 solving = solving.part(max(self.patience.work_left(Standing.GOOD), solver.work))
             # Some claims are only proved with a Gram margin. Where a solve is too costly to repeat, it has one at once.

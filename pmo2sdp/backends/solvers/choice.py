@@ -17,7 +17,7 @@ from pmo2sdp.remembering import remembered
 
 _QUICK = 0.15  # predicted work; below this the accuracy of an interior-point method is simply worth it
 _QUICK_FOR_ACCURACY = 3.0  # and below this where a rough solution is of no use
-_SHORT, _NEAR_TIE = 1.2, 3  # and below this work, unless a first-order method promises to be that many times as quick
+_SHORT, _NEAR_TIE = 1.2, 3  # a race slows both: on less work, a first-order method must promise to win by this factor
 _LONGEST_INTERIOR = 3600.0  # the longest predicted interior-point run that starts without a time limit
 _INTERIOR_SHARE = 1.2  # of the time left: predictions are for one core, and rough
 _RESERVES = 2  # interior-point solvers that may follow the first, if it fails
@@ -57,7 +57,8 @@ class Schedule:
         return Schedule([one for one in self.attempts if not one.solver.is_first_order] or self.attempts)
 
 
-def schedule(task: Task, name: str, remaining: float) -> Schedule:
+def schedule(task: Task, name: str, remaining: float, can_stop_early: bool = True) -> Schedule:
+    """A first-order method wins less often where no point can make a rough solution do."""
     if name != "auto":
         return _alone(_required(name), task)
     predictions = _predictions(task)
@@ -70,9 +71,11 @@ def schedule(task: Task, name: str, remaining: float) -> Schedule:
     attempts = [attempt for pair in islice(worthwhile, 1 + _RESERVES) for attempt in _each_form(*pair)]
     if not ((challenger := first_order) and challenger.cost and challenger.cost.fits):
         return Schedule(attempts)
-    is_near_tie = work <= min(_SHORT, _NEAR_TIE * challenger.cost.work)
-    if is_near_tie or work <= (_QUICK_FOR_ACCURACY if task.needs_accuracy else _QUICK):
-        return Schedule([*attempts, replace(challenger, most_work=max(_FALLBACK_WORK, _FALLBACK_MULTIPLE * work))])
+    fallback = replace(challenger, most_work=max(_FALLBACK_WORK, _FALLBACK_MULTIPLE * work))
+    if work <= (_QUICK_FOR_ACCURACY if task.needs_accuracy else _QUICK):
+        return Schedule([*attempts, fallback])
+    if not can_stop_early and work <= min(_SHORT, _NEAR_TIE * challenger.cost.work):
+        return Schedule([attempts[0], fallback, *attempts[1:]])
     expected = 0.0 if task.needs_accuracy else min(_OWN_TIME * challenger.cost.work, _LONGEST_HEAD_START * work)
     head_start = max(_LEAST_HEAD_START, _HEAD_START * work, expected)
     return Schedule([*attempts, challenger], challenger, head_start, max(head_start, _TRIAL * expected))
