@@ -99,7 +99,7 @@ class ScenarioBound:
             self._add_worst(examined, budget, is_best=True)
         unproved = self._unproved
         for _ in self._rounds(budget):
-            blocks = self._working_set() + self._steering_blocks()
+            blocks = (working := self._working_set()) + self._steering_blocks()
             if _CUBE_WORK * sum(len(block.values[0]) ** 3 for block in blocks) > budget.left + _SMALL_SOLVE:
                 break
             solved = solve_sampled(blocks, np.array(cost, float), budget)
@@ -107,6 +107,8 @@ class ScenarioBound:
                 return self.seek_refutation(budget)
             if isinstance(solved, SolverStatus):
                 self._add_random(budget)
+                if self._working_set() == working:  # the same LMI would fail again
+                    break
                 continue
             values.append(max(solved.value, values[-1]))
             unproved = solved if unproved is None or solved.value > unproved.value else unproved
