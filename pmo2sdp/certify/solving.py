@@ -31,6 +31,7 @@ _ACCURATE = 0.7  # after a solver has ended, the next would start afresh
 _ACCURATE_COSTLY = 5.0  # and if it was costly, the next would cost more and hardly be better
 _ACCURATE_ITERATE = 0.2  # one that is under way can simply go on
 _ACCURATE_WITHOUT_BOX = 0.02  # an interior-point step more gains a digit, which a proof without a box needs
+_ACCURATE_BUT_UNPROVED = 0.002  # a first-order method with a margin goes on until its residual fits into that margin
 _ACCURATE_WITH_MARGIN = 2.0  # the margin itself moves the value
 _NEGLIGIBLE = 0.05  # what a wider region or a proof for all points may cost a bound
 
@@ -153,14 +154,16 @@ class RelaxationSolver:
                 entry.pace.note(min(found.uncertainty / _wanted(found, self._tol), by_residuals))
                 log.info("%s, %.0f s: bound %.7g", entry.solution.solver, entry.pace.seconds, found.bound)
                 is_final = best.outcome in (Outcome.INFEASIBLE, Outcome.NO_BOUND)
-                share = self._share(found, budget.done - began)
+                share = self._share(found, budget.done - began, seeks_proof=room > 0)
                 if suffices(found) or is_final or is_accurate(found, self._tol, share):
                     break
         return best
 
-    def _share(self, found: Evidence, work: float) -> float:
+    def _share(self, found: Evidence, work: float, seeks_proof: bool) -> float:
         if not _is_iterate(found.solution):
             return _ACCURATE_COSTLY if work > _COSTLY else _ACCURATE
+        if seeks_proof and is_first_order(found):
+            return _ACCURATE_BUT_UNPROVED
         return _ACCURATE_WITHOUT_BOX if self._needs_accuracy and not is_first_order(found) else _ACCURATE_ITERATE
 
 

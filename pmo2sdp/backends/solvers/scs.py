@@ -32,7 +32,7 @@ _ITERATIONS_FOR_ACCURACY = 20_000
 # On most relaxations the first scaling ends within a few hundred iterations. The second suits those where it does not.
 _QUICK_SCALING = {"scale": 0.3, "adaptive_diag_scale": False}
 _SECOND_SCALING = {"scale": 1.0}
-_QUICK_ITERATIONS = 800  # after which the second scaling takes over
+_QUICK_ITERATIONS = 700  # after which the second scaling takes over
 _TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 2e-7, 4e-8, 1e-8, 1e-9, 1e-10, 1e-11)  # the caller sees each
 
 
