@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import signal
 
 import pytest
 
@@ -8,6 +9,9 @@ from pmo2sdp.cli.main import main
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # each core has a worker, from which idle BLAS threads would take time
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A shell makes its background jobs ignore Ctrl-C, and the processes of our tests would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():
