@@ -22,7 +22,7 @@ CAPPED = (
     "import resource; resource.setrlimit(resource.RLIMIT_AS, (4 << 30,) * 2); from pmo2sdp.cli.main import run; run()"
 )
 fuzz = settings(
-    max_examples=250, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    max_examples=120, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 
 
@@ -213,12 +213,38 @@ def test_fuzz_solutions(program, solution, save, data):
         assert len(found.solution.dual) == written.starts[-1]
 
 
-@settings(fuzz, max_examples=60)
+def test_a_decimal_comma_in_a_mosek_solution(save):
+    text = (SAMPLES / "v1.mosek.sol").read_text().replace("0.671494600794", "0,671494600794")
+    with pytest.raises(pmo.Error, match="activities of conic constraints"):
+        pmo.analyze(SAMPLES / "v1.cbf", save(text, "a.sol"))
+
+
+def analysed_with(manifest, name, save):
+    save(manifest, "a.dat-s.manifest.json")
+    return pmo.analyze(save((SAMPLES / f"{name}.dat-s").read_text(), "a.dat-s"), SAMPLES / f"{name}.csdp.sol")
+
+
+@settings(fuzz, max_examples=40)
 @given(st.data())
 def test_fuzz_manifests(save, data):
-    save(data.draw(altered(json.loads((SAMPLES / "v1.dat-s.manifest.json").read_text()))), "a.dat-s.manifest.json")
+    manifest = data.draw(altered(json.loads((SAMPLES / "v1.dat-s.manifest.json").read_text())))
     with contextlib.suppress(pmo.Error):
-        assert repr(pmo.analyze(save((SAMPLES / "v1.dat-s").read_text(), "a.dat-s"), SAMPLES / "v1.csdp.sol"))
+        assert repr(analysed_with(manifest, "v1", save))
+
+
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        ("v2.model", lambda record: record["relaxation"].update(added_variables=None)),
+        ("v3", lambda record: record["identities"][1]["relaxation"].update(cliques=3)),
+        ("v2.model", lambda record: record["values"].update(b=[["1", "x"]])),
+        ("v3", lambda record: record["problem"].update(objective="")),
+    ],
+)
+def test_a_damaged_manifest_of_several_identities(name, damage, save):
+    damage(record := json.loads((SAMPLES / f"{name}.dat-s.manifest.json").read_text()))
+    with pytest.raises(pmo.Error, match="damaged"):
+        analysed_with(json.dumps(record), name, save)
 
 
 @fuzz

@@ -77,6 +77,8 @@ class Joined:
         relaxed, values = self.moments.goal.form, self.moments.rewritten.values
         assert relaxed.objective is not None
         own = {name: values[name] for name in self.form.parameters if name in values}
+        if not all(value.names.issubset(relaxed.parameters) for value in own.values()):
+            raise ValueError("a parameter depends on a variable")
         return Coupling(self.form, relaxed.parameters, own, relaxed.objective[0, 0])
 
     @cached_property

@@ -42,6 +42,9 @@ class Manifest:
     relaxation: Compiled  # the same, unless the file is older than the list of identities
     moved: Callable[[ConicSolution], ConicSolution]  # from the one to the other
 
+    def __post_init__(self) -> None:
+        describe_relaxation(self.relaxation.summary)  # so that damage shows here, not when the result is printed
+
 
 def path_beside(program: FilePath) -> Path:
     """The same for a program and its gzipped copy."""
@@ -172,6 +175,8 @@ def _moment_map(record: Record, rewritten: Rewritten) -> MomentMap:
     rows = _indices(record["monomials"], count + 1)
     if rows.shape[1] != 2 * max(orders) or len(orders) != len(record["cliques"]) or rows[0].any():
         raise ValueError("the orders do not fit the monomials or the cliques")
+    if (np.diff(rows) > 0).any():
+        raise ValueError("a monomial's variables are not in falling order")
     table = MonomialTable(count, rows.shape[1], rows)
     ends = {"monomial": len(table), "row": goal.rows, "column": goal.rows, "equality": len(goal.form.equalities)}
     ends |= {"weight": len(goal.weight_matrices), "sizes": limits.MATRIX_ROWS, "inner": limits.MATRIX_ROWS}
@@ -197,7 +202,6 @@ def _moment_map(record: Record, rewritten: Rewritten) -> MomentMap:
     )
     if not all(moments.row_cliques):
         raise ValueError("a clique has no rows")
-    describe_relaxation(moments.summary)  # so that damage shows here, not when the result is printed
     return replace(moments, symmetry=_symmetry(record["group"], moments)) if "group" in record else moments
 
 

@@ -132,7 +132,7 @@ def _statement(record: Record) -> Statement:
     statement = Statement(
         variables=variables,
         parameters=parameters,
-        objective=record["objective"] and _matrix(record["objective"], names),
+        objective=None if record["objective"] is None else _matrix(record["objective"], names),
         **constraints(record),
         requirements=tuple(_matrix(matrix, names) for matrix in record["requirements"]),
         parameter_equalities=tuple(_polynomial(terms, names) for terms in record["parameter_equalities"]),

@@ -151,6 +151,7 @@ def test_a_missing_wrong_or_newer_manifest(program, refusal):
         ({"fingerprint": "0"}, "another program"),
         ({"version": 4}, "version 4"),
         ({"blocks": {}}, "damaged"),
+        ({"monomials": [*record["monomials"], [0, 0, 0, 1]]}, "falling order"),
     ):
         manifest.write_text(json.dumps(record | change))
         assert words in refusal("analyze", program, solution)

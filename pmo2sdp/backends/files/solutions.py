@@ -118,6 +118,8 @@ def _from_mosek(
     _require_length(primal, program.variables, "variables")
     rows, scalars = len(program.constants), np.count_nonzero(program.sizes == 1)
     _require_length(duals, rows + program.starts[-1], "dual values of conic constraints")
+    if activity is not None:
+        _require_length(activity, len(duals), "activities of conic constraints")
     places = np.roll(lower_by_columns(program), scalars)
 
     def unscaled(values: Array) -> Array:
