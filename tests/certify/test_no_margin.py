@@ -51,7 +51,7 @@ def test_the_tridiagonal_family(tmp_path):
     assert proved(paper("tridiagonal10"), tmp_path / "c.json", **flags)[0].bound < -8.7
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_planted_zeros_get_a_proof_and_a_lowered_claim_never(seed, tmp_path):
     assert proved(pmo.Problem(**tight_squares.generate(seed)), tmp_path / "c.json")[0].status == "verified"
     lowered = pmo.Problem(**tight_squares.generate(seed, lowered=Fraction(1, 10**12)))

@@ -29,6 +29,15 @@ def moved(p, x, element):
     return p.subs({x[k]: int(np.sign(image)) * x[abs(image) - 1] for k, image in enumerate(element)})
 
 
+def keeps(element, terms):
+    """Whether that signed permutation leaves the polynomial with these coefficients as it is."""
+    return all(
+        terms.get(tuple(powers[abs(k) - 1] for k in element))
+        == c * (-1) ** sum(powers[-k - 1] for k in element if k < 0)
+        for powers, c in terms.items()
+    )
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_planted_group_is_found_and_loses_nothing(seed):
     random, x = np.random.default_rng(seed), pmo.variables("x", 4)
@@ -40,7 +49,8 @@ def test_a_planted_group_is_found_and_loses_nothing(seed):
     def stabiliser(p):
         orders, flips = itertools.permutations(range(1, 5)), itertools.product([1, -1], repeat=4)
         candidates = (np.multiply(*pair) for pair in itertools.product(orders, flips))
-        return sum(not (moved(p, x, one) - p).coefficients(x) for one in candidates)
+        terms = p.coefficients(x)
+        return sum(keeps(one.tolist(), terms) for one in candidates)
 
     problem = pmo.Problem(minimize=objective, subject_to=[x @ x <= 1])
     assert group_order(problem) == stabiliser(objective) >= len(planted)

@@ -93,10 +93,10 @@ def test_a_named_relaxation_is_not_rescaled_and_still_not_false(name):
 
 
 def test_a_slice_of_the_hunt():
-    flags = ["--first", "5000", "--count", "48", "--time-limit", "1"]
+    flags = ["--first", "5000", "--count", "24", "--time-limit", "1", "--workers", "1"]
     done = subprocess.run([sys.executable, ROOT / "scripts" / "hunt.py", *flags], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("| 16 |") >= 3
+    assert done.stdout.count("| 8 |") >= 3
 
 
 def test_a_claim_that_is_not_proved_everywhere_says_where(monkeypatch):

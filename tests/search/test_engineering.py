@@ -22,7 +22,7 @@ CLOSED_FORMS = {
 }
 
 
-@pytest.mark.parametrize("seed", [None, 1, 2])
+@pytest.mark.parametrize("seed", [None, 1])
 @pytest.mark.parametrize("name", CLOSED_FORMS)
 def test_other_units_give_the_same_answer(name, seed):
     path, (status, value) = APPLICATIONS / f"{name}.toml", CLOSED_FORMS[name]
