@@ -214,7 +214,7 @@ def test_fuzz_solutions(program, solution, save, data):
 
 
 def test_a_decimal_comma_in_a_mosek_solution(save):
-    text = (SAMPLES / "v1.mosek.sol").read_text().replace("0.671494600794", "0,671494600794")
+    text = (SAMPLES / "v1.mosek.sol").read_text().replace("4.9659608131703e-18", "4,9659608131703e-18")
     with pytest.raises(pmo.Error, match="activities of conic constraints"):
         pmo.analyze(SAMPLES / "v1.cbf", save(text, "a.sol"))
 

@@ -109,7 +109,9 @@ class Matrices:
     def sensitivity(self, x: Array, exact: Sequence[int] = ()) -> Array:
         """To the rounding of all coordinates but the exact ones."""
         place, variable, slopes = self.relative_slopes(x)
-        return np.bincount(place, abs(slopes) * ~np.isin(variable, exact), self.terms.starts[-1]).astype(float)
+        is_rounded = np.ones(len(x), bool)
+        is_rounded[list(exact)] = False
+        return np.bincount(place, abs(slopes) * is_rounded[variable], self.terms.starts[-1]).astype(float)
 
 
 def row_scales(entries: Array, noise: Array) -> Array:

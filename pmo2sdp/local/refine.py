@@ -51,7 +51,8 @@ def load_in_background() -> None:
     threading.Thread(target=import_module, args=["scipy.optimize"]).start()
 
 
-def _minimize(problem: SmoothProblem, function: Any, u: Array, budget: Budget, **choices: Any) -> Any:
+def _minimize(problem: SmoothProblem, u: Array, zoom: float, budget: Budget) -> Any:
+    """SLSQP on the objective times `zoom`, with every eigenvalue of a matrix constraint as an inequality."""
     from scipy import optimize
 
     def stop_when_late(*_: Any) -> None:
@@ -59,26 +60,26 @@ def _minimize(problem: SmoothProblem, function: Any, u: Array, budget: Budget, *
         if budget.deadline.passed():
             raise StopIteration
 
-    bounds = optimize.Bounds(problem.coordinates(problem.low), problem.coordinates(problem.high))
+    constraints = [{"type": kind, "fun": one.values, "jac": one.jacobian} for kind, one in problem.constraints.items()]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        return optimize.minimize(function, u, jac=True, bounds=bounds, callback=stop_when_late, **choices)
+        return optimize.minimize(
+            lambda at: zoom * problem.smallest_eigenvalue(at),
+            u,
+            method="SLSQP",
+            jac=lambda at: zoom * problem.gradient(at),
+            bounds=optimize.Bounds(problem.coordinates(problem.low), problem.coordinates(problem.high)),
+            constraints=constraints,
+            callback=stop_when_late,
+            options=dict(_SLSQP_OPTIONS),
+        )
 
 
 def _sequential_quadratic(problem: SmoothProblem, u: Array, budget: Budget) -> Array:
-    """SLSQP, with every eigenvalue of a matrix constraint as an inequality."""
-    constraints = [{"type": kind, "fun": one.values, "jac": one.jacobian} for kind, one in problem.constraints.items()]
-    choices = {"method": "SLSQP", "constraints": constraints, "options": dict(_SLSQP_OPTIONS)}
-    u = _minimize(problem, problem.smallest_eigenvalue, u, budget, **choices).x
-    steepest = abs(problem.smallest_eigenvalue(u)[1]).max()
+    u = _minimize(problem, u, 1.0, budget).x
+    steepest = abs(problem.gradient(u)).max()
     if 0 < steepest < _FLAT:  # in a flat valley or a wide box the first unit was too coarse
-
-        def magnified(at: Array) -> tuple[float, Array]:
-            value, slope = problem.smallest_eigenvalue(at)
-            return value * zoom, slope * zoom
-
-        zoom = min(1 / steepest, _MOST_ZOOM)
-        again = _minimize(problem, magnified, u, budget, **choices)
+        again = _minimize(problem, u, min(1 / steepest, _MOST_ZOOM), budget)
         u = again.x if again.success else u
     return u
 

@@ -23,6 +23,7 @@ _FIXED = 1e-11  # of its ends: a narrower box is a single value, widened by roun
 _SAMPLES = 3  # points, at which the typical slopes are measured
 _CALL_WORK, _FACTOR_WORK = 2e-4, 8e-8  # of values and slopes: for each kind of function, and each factor of a term
 _OVERFLOW = 1e300  # the objective where it is no float
+_ONE = np.ones((1, 1))  # the eigenvectors of a scalar
 
 
 def _without_repeats(matrices: Iterable[PolyMatrix]) -> list[PolyMatrix]:
@@ -74,6 +75,7 @@ class SmoothProblem:
         factors = sum(terms.monomial.size for terms in (self.objective, self.inequalities, self.equalities))
         self.step_work = _CALL_WORK * (1 + bool(matrices) + bool(zeros)) + _FACTOR_WORK * factors
         self._square = square_places(int(self.objective.sizes[0]))
+        self._last: tuple[bytes | None, float, Array | None] = None, _OVERFLOW, None
         samples = self.random_points(np.random.default_rng(0), _SAMPLES)
         each = (self._units(terms, samples) for terms in (self.objective, self.inequalities, self.equalities))
         self.objective_unit, self.inequality_units, self.equality_units = each
@@ -113,21 +115,26 @@ class SmoothProblem:
     def coordinates(self, point: Array) -> Array:
         return np.asarray((point - self.centre)[self.free] / self.scale)
 
-    def gradient(self, terms: Terms, point: Array, weights: Array) -> Array:
-        return np.asarray(terms.gradient(point, weights)[self.free] * self.scale)
+    def smallest_eigenvalue(self, u: Array) -> float:
+        """The objective. It is a minimum of smooth functions, so kinks never stop a descent."""
+        return self._lowest(u)[0]
 
-    def smallest_eigenvalue(self, u: Array) -> tuple[float, Array]:
-        """The objective and its gradient. It is a minimum of smooth functions, so kinks never stop a descent."""
-        point = self.point(u)
-        matrix = self.objective.at(point)[self._square] * self.objective_unit
-        if not np.isfinite(matrix).all():
-            return _OVERFLOW, np.zeros(len(u))
-        if len(matrix) == 1:
-            return float(matrix[0, 0]), self.gradient(self.objective, point, self.objective_unit)
-        values, vectors = np.linalg.eigh(matrix)
+    def gradient(self, u: Array) -> Array:
+        if (vector := self._lowest(u)[1]) is None:
+            return np.zeros(len(u))
         weights = np.empty(self.objective.starts[-1])
-        weights[self._square] = vectors[:, :1] * vectors[:, 0] * self.objective_unit
-        return float(values[0]), self.gradient(self.objective, point, weights)
+        weights[self._square] = vector[:, None] * vector * self.objective_unit
+        return np.asarray(self.objective.gradient(self.point(u), weights)[self.free] * self.scale)
+
+    def _lowest(self, u: Array) -> tuple[float, Array | None]:
+        """That eigenvalue and its vector. A solver asks for the gradient at some of the points that it has tried."""
+        if self._last[0] != u.tobytes():
+            matrix = self.objective.at(self.point(u))[self._square] * self.objective_unit
+            if not np.isfinite(matrix).all():
+                return _OVERFLOW, None
+            values, vectors = np.linalg.eigh(matrix) if len(matrix) > 1 else (matrix[0], _ONE)
+            self._last = u.tobytes(), float(values[0]), vectors[:, 0]
+        return self._last[1:]
 
     @cached_property
     def constraints(self) -> dict[str, Eigenvalues]:

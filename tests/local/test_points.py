@@ -67,8 +67,8 @@ def test_derivatives_match_differences():
     eigenvalues = smooth.constraints["ineq"]
     jacobian = eigenvalues.jacobian(at)
     for k, h in enumerate(step):
-        slope = (smooth.smallest_eigenvalue(at + h)[0] - smooth.smallest_eigenvalue(at - h)[0]) / 2e-6
-        assert smooth.smallest_eigenvalue(at)[1][k] == pytest.approx(slope, abs=1e-7)
+        slope = (smooth.smallest_eigenvalue(at + h) - smooth.smallest_eigenvalue(at - h)) / 2e-6
+        assert smooth.gradient(at)[k] == pytest.approx(slope, abs=1e-7)
         slopes = (eigenvalues.values(at + h) - eigenvalues.values(at - h)) / 2e-6
         assert jacobian[:, k] == pytest.approx(slopes, abs=1e-7)
 

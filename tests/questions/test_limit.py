@@ -1,11 +1,8 @@
 """The other side of a design: its limit, and the points that no parameters can serve together."""
 
-import subprocess
-import sys
-
+import hunt
 import numpy as np
 import pytest
-from helpers import ROOT
 from scipy.optimize import linprog
 
 import pmo2sdp as pmo
@@ -116,7 +113,6 @@ def test_an_identity_that_cannot_hold(flags):
 
 
 def test_a_slice_of_the_hunt_on_the_new_forms():
-    flags = ["--forms", "--first", "5000", "--count", "18", "--time-limit", "1", "--workers", "1"]
-    done = subprocess.run([sys.executable, ROOT / "scripts" / "hunt.py", *flags], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "forall" in done.stdout
+    found = [hunt.examine(seed, time_limit=1, new_forms=True) for seed in range(5000, 5018)]
+    assert "forall" in {one["question"] for one in found}
+    assert not [one for one in found if one["faults"]]

@@ -1,12 +1,11 @@
 """Problems that invite a false statement, each beside a second of its kind."""
 
 import json
-import subprocess
-import sys
 from fractions import Fraction
 
+import hunt
 import pytest
-from helpers import FIXTURES, ROOT
+from helpers import FIXTURES
 
 import pmo2sdp as pmo
 
@@ -93,10 +92,9 @@ def test_a_named_relaxation_is_not_rescaled_and_still_not_false(name):
 
 
 def test_a_slice_of_the_hunt():
-    flags = ["--first", "5000", "--count", "24", "--time-limit", "1", "--workers", "1"]
-    done = subprocess.run([sys.executable, ROOT / "scripts" / "hunt.py", *flags], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("| 8 |") >= 3
+    found = [hunt.examine(seed, time_limit=1) for seed in range(5000, 5024)]
+    assert {one["question"] for one in found} == {"decide", "design", "optimize"}
+    assert not [one for one in found if one["faults"]]
 
 
 def test_a_claim_that_is_not_proved_everywhere_says_where(monkeypatch):
