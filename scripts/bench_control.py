@@ -29,6 +29,7 @@ from tasks import TASKS  # noqa: E402
 WITH_PEERS = """cart_pole dense6 dense8 oscillators10 oscillators50 lorenz6 lorenz8 barrier_controller fit_quartic
     fit_sextic""".split()  # noqa: SIM905
 INSTANT = 0.5  # seconds; any less counts as this
+RUNS = 3  # beside Drake, of which the median counts: one run may be off by a half
 SHORT_LIMIT = 4
 BUSY = 8
 
@@ -49,13 +50,19 @@ def afresh(name, time_limit):
         return fresh.submit(examine, name, time_limit).result()
 
 
+def beside_drake(name, python):
+    theirs = json.loads(subprocess.check_output([python, "peers.py", name], cwd=CONTROL))["seconds"]
+    writing, solving, _, is_solved = afresh(name, 60)
+    assert is_solved
+    return writing, solving, theirs
+
+
 def peers(flags):
     header("task", "write (s)", "solve and prove (s)", "Drake, unproved (s)", "ratio")
     ratios = []
     for name in WITH_PEERS:
-        theirs = json.loads(subprocess.check_output([flags.python, "peers.py", name], cwd=CONTROL))["seconds"]
-        writing, solving, _, is_solved = afresh(name, 60)
-        assert is_solved
+        runs = [beside_drake(name, flags.python) for _ in range(RUNS)]
+        writing, solving, theirs = map(statistics.median, zip(*runs, strict=True))
         ratios.append(max(INSTANT, writing + solving) / max(INSTANT, theirs))
         row(name, f"{writing:.2f}", f"{solving:.2f}", f"{theirs:.2f}", f"{ratios[-1]:.1f}")
     print(f"\nGeometric mean: {statistics.geometric_mean(ratios):.2f}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -24,12 +24,12 @@ def inner_product(left: Sequence[Polynomial], right: Sequence[Polynomial]) -> Po
     first = _table(left, rows)
     if first is None or (second := first if list(left) == list(right) else _table(right, columns)) is None:
         return None
-    terms = Counter[Monomial]()
+    terms = defaultdict[Monomial, Any](int)
     for a, products in zip(rows, (first[0].transpose() * second[0]).tolist(), strict=True):
         for b, product in zip(columns, products, strict=True):
-            terms[tuple(sorted(a + b))] += int(product)
+            terms[tuple(sorted(a + b))] += product
     unit = first[1] * second[1]
-    return Polynomial({monomial: simplest(Fraction(c, unit)) for monomial, c in terms.items()})
+    return Polynomial.of_nonzero({monomial: simplest(Fraction(int(c), unit)) for monomial, c in terms.items() if c})
 
 
 def _table(side: Sequence[Polynomial], monomials: list[Monomial]) -> tuple[Any, int] | None:

@@ -54,7 +54,7 @@ def completed_squares(polynomial: Polynomial, exact: bool) -> Squares | None:
 
 def _gram_matrix(polynomial: Polynomial, exact: bool) -> tuple[list[Monomial], Array] | None:
     """The roots, of which the first is 1, and a matrix in which each term has gone to one pair of them."""
-    squared = (m[::2] for m, c in polynomial.terms.items() if c > 0 and m[::2] == m[1::2])
+    squared = (m[::2] for m, c in polynomial.terms.items() if m[::2] == m[1::2] and c > 0)
     roots = list(dict.fromkeys([(), *squared, *(m for m in polynomial.terms if len(m) == 1)]))
     if exact and not _is_quick_in_fractions(polynomial, len(roots)):
         return None
