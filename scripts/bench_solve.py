@@ -76,7 +76,7 @@ def optimum(flags, folder):
     ratios = []
     for name, options in EXPERT:
         problem = problem_file(name, folder)
-        ours, _, report = min((run("solve", problem) for _ in range(3)), key=lambda found: found[0])
+        _, (ours, _, report), _ = sorted((run("solve", problem) for _ in range(3)), key=lambda found: found[0])
         assert report["status"] == "optimal"
         theirs, solver = best_alone(("sdpa", "csdp"), problem, options, folder, report["bound"])
         ratios.append(theirs / ours)
