@@ -30,9 +30,9 @@ _RAY_TOLERANCE = 1e-9  # tighter than SCS's own, at which badly scaled programs 
 _ITERATIONS = 300
 _ITERATIONS_FOR_ACCURACY = 20_000
 # On most relaxations the first scaling ends within a few hundred iterations. The second suits those where it does not.
-_QUICK_SCALING = {"scale": 0.3, "adaptive_diag_scale": False}
+_QUICK_SCALING = {"scale": 0.1, "adaptive_diag_scale": False}
 _SECOND_SCALING = {"scale": 1.0}
-_QUICK_ITERATIONS = 700  # after which the second scaling takes over
+_QUICK_ITERATIONS = 700  # after which the second scaling takes over in any case
 _TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 2e-7, 4e-8, 1e-8, 1e-9, 1e-10, 1e-11)  # the caller sees each
 
 
@@ -45,7 +45,7 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
     cones = {"z": form.zeros, "l": form.scalars, "s": form.blocks}
     setup = partial(scs.SCS, data, cones, verbose=False, eps_infeas=_RAY_TOLERANCE)
     run.meanwhile()
-    solver, spent = setup(**_QUICK_SCALING), 0
+    solver, is_first_scaling, spent = setup(**_QUICK_SCALING), True, 0
     guess = {}
     if (start := run.start) is not None:
         guess = {"x": start, "s": form.right_side - form.matrix @ start, "y": np.zeros(len(form.right_side))}
@@ -78,9 +78,11 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
             yield replace(solution, iterations=spent - shown)
             if not solution.is_point or code < 0:
                 return
-            before, shown = shown, spent
-            if before < _QUICK_ITERATIONS <= spent:
-                solver, guess = setup(**_SECOND_SCALING), {key: found[key] for key in "xys"}
+            shown = spent
+            # Where a whole run misses its tolerance, more of the same lets the moments drift far out.
+            if is_first_scaling and (status == SolverStatus.INACCURATE or spent >= _QUICK_ITERATIONS):
+                solver, is_first_scaling = setup(**_SECOND_SCALING), False
+                guess = {key: found[key] for key in "xys"}
 
 
 def work(task: Task) -> list[float]:
