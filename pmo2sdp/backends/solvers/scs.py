@@ -79,7 +79,7 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
             if not solution.is_point or code < 0:
                 return
             shown = spent
-            # Where a whole run misses its tolerance, more of the same lets the moments drift far out.
+            # Where a whole run misses its tolerance, more of the same can leave the second scaling a poor start.
             if is_first_scaling and (status == SolverStatus.INACCURATE or spent >= _QUICK_ITERATIONS):
                 solver, is_first_scaling = setup(**_SECOND_SCALING), False
                 guess = {key: found[key] for key in "xys"}
