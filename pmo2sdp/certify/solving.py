@@ -99,7 +99,7 @@ class RelaxationSolver:
         forms = (identity.moments.goal.form for identity in relaxation.identities)
         self._needs_accuracy = not relaxation.coupling.asks_for_room and any(map(needs_accuracy, forms))
         # A design's parameters face a search for a counterexample, which guards against drift.
-        runs = Runs(relaxation.decomposed, may_drift=relaxation.coupling.is_design)
+        runs = Runs(relaxation.decomposed, relaxation.coupling.is_design, is_gap_tight=settings.tol < DEFAULT_TOLERANCE)
         self._runs = runs if is_quick else replace(runs, meanwhile=load_in_background)
         task = self._runs.task(self._needs_accuracy)
         self._schedule = schedule(task, settings.solver, budget.deadline.remaining(), can_stop_early=not is_named)

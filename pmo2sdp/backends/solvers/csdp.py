@@ -14,8 +14,9 @@ _FACTORS = (0.014, 0.0014, 1.3e-08, 0, 2.7e-10, 1.7e-06, 0)  # of `Task.schur_wo
 
 
 def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
-    """Its defaults are sound, and its folder has no param.csdp."""
-    return solutions_of("csdp", _NAMES, [Call([PROGRAM, SOLUTION])], program, run)
+    """Without an interior, the last digit of its own gap of 1e-8 can take as long as all the others."""
+    settings = {} if run.is_gap_tight else {"param.csdp": "objtol=1e-7\n"}
+    return solutions_of("csdp", _NAMES, [Call([PROGRAM, SOLUTION], settings)], program, run)
 
 
 def cost(task: Task) -> Cost:

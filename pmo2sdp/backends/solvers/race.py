@@ -183,8 +183,9 @@ def _side_by_side(chosen: Schedule, challenger: Attempt, start: Starter, budget:
             if arrival is None:
                 lane.has_ended = True
                 continue
-            pace = arrival.pace if lane is early else pace
+            pace, arrived = arrival.pace if lane is early else pace, time.monotonic()
             yield arrival
+            arrival.pace.began += time.monotonic() - arrived  # the solver stood still while we judged
             lane.judged.release()
     finally:
         for lane in lanes:

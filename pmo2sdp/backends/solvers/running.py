@@ -30,7 +30,8 @@ class Runs:
     decomposed: Decomposed | Reduced
     may_drift: bool = False  # whether a solution is of use that leans on rows which no exact one can use
     drops_rows: bool = True  # those that no dual solution can use, which leaves some variables undetermined
-    meanwhile: Callable[[], None] = lambda: None  # as `Run` has it
+    is_gap_tight: bool = True  # as `Run` has them
+    meanwhile: Callable[[], None] = lambda: None
 
     @cached_property
     def presolved(self) -> Presolved:
@@ -65,7 +66,10 @@ class Runs:
         program, unscaled = normalise(presolved.program)
         program, from_dual = dualise(program) if attempt.on_dual else (program, None)
         guess = None if start is None or from_dual else decomposed.guess(start)[presolved.variables]
-        run, solver = replace(run, start=guess, meanwhile=self.meanwhile), attempt.solver
+        run, solver = (
+            replace(run, start=guess, is_gap_tight=self.is_gap_tight, meanwhile=self.meanwhile),
+            attempt.solver,
+        )
         # Unlike the attempt's own cost, this leaves out the steps for accuracy, between which a solver can be stopped.
         rough = solver.cost(self._task) if solver.cost else least_cost(self._task, is_interior=True)
         is_apart = rough.work > solver.own_process_from

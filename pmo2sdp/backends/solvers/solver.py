@@ -21,6 +21,7 @@ class Run:
     threads: int = 1
     start: Array | None = None  # a guess at the variables
     has_own_process: bool = False
+    is_gap_tight: bool = True  # else a relative gap of 1e-7 will do
     meanwhile: Callable[[], None] = lambda: None  # to be called once the solver has no more need of Python's lock
 
     @property
