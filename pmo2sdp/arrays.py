@@ -118,6 +118,11 @@ def square_places(size: int) -> Array:
     return np.asarray(packed(index[:, None], index[None, :]))
 
 
+def stacked_places(starts: Array, sizes: Array, members: Array) -> Array:
+    """The packed places of those matrices, which all have one size, as a stack of square ones."""
+    return np.asarray(starts[members, None, None] + square_places(int(sizes[members[0]])))
+
+
 def triangle_pairs(starts: Array) -> tuple[Array, Array]:
     """All pairs a <= b within each run, in packed order."""
     first = starts[:-1].repeat(starts[1:] - starts[:-1])

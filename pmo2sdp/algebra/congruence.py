@@ -48,11 +48,8 @@ def balancing_columns(
     names = sorted(matrix.names)
     sizes = {name: radii[name] if radii else 1.0 for name in names}
     exponents = np.round(np.log2(row_factors(Terms.of([matrix], names), np.array(list(sizes.values())))))
-    if (
-        may_mix_rows
-        and matrix.size <= _MOST_MIXED_ROWS
-        and (mixing := _mixing(matrix, 2**exponents, sizes)) is not None
-    ):
+    is_mixable = may_mix_rows and matrix.size <= _MOST_MIXED_ROWS
+    if is_mixable and (mixing := _mixing(matrix, 2**exponents, sizes)) is not None:
         factors = [Fraction(2) ** int(exponent) for exponent in exponents]
         return [{i: simplest(factors[i] * x) for i, x in rounded_column(column).items()} for column in mixing.T]
     if 2 ** np.ptp(exponents) <= _HARMLESS_SPREAD:
@@ -109,14 +106,10 @@ def congruent(matrix: PolyMatrix, columns: Columns) -> PolyMatrix:
     change = np.array([[column.get(i, 0) for column in columns] for i in range(matrix.size)], object)
     (stack, below), (change, change_below) = _whole_numbers(stack), _whole_numbers(change)
     stack, below = change.T @ stack @ change, below * change_below**2
-    return PolyMatrix.of(
-        len(columns),
-        {
-            (i, j): Polynomial({m: Fraction(c, below) for m, c in zip(monomials, stack[:, i, j], strict=True) if c})
-            for j in range(len(columns))
-            for i in range(j + 1)
-        },
-    )
+    places = ((i, j) for j in range(len(columns)) for i in range(j + 1))
+    each = {(i, j): zip(monomials, stack[:, i, j], strict=True) for i, j in places}
+    entries = {place: Polynomial({m: Fraction(c, below) for m, c in terms if c}) for place, terms in each.items()}
+    return PolyMatrix.of(len(columns), entries)
 
 
 def _whole_numbers(numbers: Array) -> tuple[Array, int]:

@@ -39,13 +39,8 @@ def psd_determinant(rows: Rows) -> Fraction | None:
             return None
         is_definite &= pivot > 0
         if pivot:
-            upper = [
-                [
-                    (pivot * entry - beside[i] * other) // last_pivot
-                    for entry, other in zip(row, beside[i:], strict=True)
-                ]
-                for i, row in enumerate(upper)
-            ]
+            for i, row in enumerate(upper):
+                row[:] = [(pivot * x - beside[i] * y) // last_pivot for x, y in zip(row, beside[i:], strict=True)]
             last_pivot = pivot
     return Fraction(last_pivot * is_definite, common ** len(rows))
 

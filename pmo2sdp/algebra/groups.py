@@ -232,12 +232,8 @@ def thinned(generators: list[SignedPermutation], count: int) -> list[SignedPermu
         ends = ((one.image[:count, None] * count + one.image[:count]).ravel() for one in elements)
         return int(components(count**2, np.tile(np.arange(count**2), len(elements)), joined(ends)).max())
 
-    draw, pool, found, wanted = (
-        np.random.default_rng(0),
-        list(generators),
-        list[SignedPermutation](),
-        orbits(generators),
-    )
+    draw, wanted = np.random.default_rng(0), orbits(generators)
+    pool, found = list(generators), list[SignedPermutation]()
     while len(found) < len(generators):
         for _ in range(_MIXING_STEPS + 4 * len(pool)):
             first, second = draw.choice(len(pool), 2, replace=False)

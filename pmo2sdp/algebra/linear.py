@@ -29,16 +29,3 @@ def row_basis(matrix: Any) -> Any:
 
 def as_fraction(number: Any) -> Fraction:
     return Fraction(int(number.p), int(number.q))
-
-
-def solution_of(matrix: Any, right_side: Any) -> Any:
-    """One solution, as a column, with 0 for the free unknowns. None if there is none."""
-    width = matrix.ncols()
-    rows = zip(matrix.tolist(), right_side.entries(), strict=True)
-    reduced, rank = fmpq_mat(matrix.nrows(), width + 1, [entry for row, last in rows for entry in (*row, last)]).rref()
-    solution = fmpq_mat(width, 1)
-    for row in reduced.tolist()[:rank]:
-        if (pivot := next(k for k, entry in enumerate(row) if entry)) == width:
-            return None
-        solution[pivot, 0] = row[width]
-    return solution

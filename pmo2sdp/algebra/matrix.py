@@ -78,11 +78,8 @@ class PolyMatrix:
 
     def quadratic_form(self, vector: Mapping[int, Polynomial]) -> Polynomial:
         """v' M v for a sparse vector v."""
-        return total(
-            entry.times(vector[i]).times(vector[j]).scaled(1 if i == j else 2)
-            for (i, j), entry in self.entries.items()
-            if i in vector and j in vector
-        )
+        used = ((i, j, entry) for (i, j), entry in self.entries.items() if i in vector and j in vector)
+        return total(entry.times(vector[i]).times(vector[j]).scaled(1 if i == j else 2) for i, j, entry in used)
 
     def direction(self) -> frozenset[object]:
         """A key that positive multiples of one matrix share."""

@@ -42,9 +42,6 @@ class ParitySystem:
             self._users.setdefault(free, set()).symmetric_difference_update(changed)
         return True
 
-    def free(self, count: int) -> list[int]:
-        return [unknown for unknown in range(1, count + 1) if unknown not in self._solved]
-
     def solution(self, choice: Array | Sequence[int]) -> Array:
         """All unknowns, given the free ones in their places. Each bit of the integers is a solution of its own."""
         chosen = np.asarray(choice, np.uint64).tolist()

@@ -56,10 +56,8 @@ class Parser:
     def relations(self, text: str) -> list[Relation]:
         """One relation for each comparison in a chain."""
         sides, signs = self._parse(text, comparisons=True)
-        return [
-            Relation(right.minus(left) if sign == "<=" else left.minus(right), sign == "==")
-            for left, sign, right in zip(sides, signs, sides[1:], strict=False)
-        ]
+        pairs = zip(sides, signs, sides[1:], strict=False)
+        return [Relation(b.minus(a) if sign == "<=" else a.minus(b), sign == "==") for a, sign, b in pairs]
 
     def _parse(self, text: str, comparisons: bool) -> tuple[list[Polynomial], list[str]]:
         plain = text if text.isascii() else text.translate(_PLAIN_SIGNS)

@@ -14,7 +14,7 @@ import numpy as np
 from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Monomial, Rational, as_float
-from pmo2sdp.arrays import Array, groups, offsets, packed, square_places, triangle
+from pmo2sdp.arrays import Array, groups, offsets, packed, stacked_places, triangle
 from pmo2sdp.remembering import remembered
 
 _LARGEST_LOGARITHM = 70  # of a reach, so that its low powers stay within floats
@@ -110,10 +110,7 @@ class Terms:
     @cached_property
     def stacks(self) -> list[tuple[Array, Array]]:
         """For each size: the matrices that have it, and the packed place of each of their entries."""
-        return [
-            (members, self.starts[members, None, None] + square_places(int(self.sizes[members[0]])))
-            for members in groups(self.sizes)
-        ]
+        return [(members, stacked_places(self.starts, self.sizes, members)) for members in groups(self.sizes)]
 
     def reach(self, count: int) -> Array:
         """For each variable, how large it must be for its highest terms to outweigh the lower ones; at least 1."""

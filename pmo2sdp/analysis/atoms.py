@@ -10,6 +10,7 @@ import numpy as np
 
 from pmo2sdp.algebra.chebyshev import chebyshev_products
 from pmo2sdp.algebra.monomials import MonomialTable, all_monomials
+from pmo2sdp.analysis.ranks import CliqueRanks
 from pmo2sdp.arrays import Array
 
 _COMBINATIONS = 3  # one may put two atoms close together by chance
@@ -34,18 +35,17 @@ def _shifts(count: int, order: int, is_chebyshev: bool) -> Array:
     return places.reshape(2, count, -1)
 
 
-def extract_atoms(
-    matrix: Array, count: int, rows: int, order: int, rank: int, tolerance: float, is_chebyshev: bool = False
-) -> list[Atom]:
-    """From a moment matrix in `count` variables whose rank is `rank` both at `order` and one below.
+def extract_atoms(clique: CliqueRanks, order: int, tolerance: float) -> list[Atom]:
+    """From a moment matrix that has the same rank at `order` and one below.
 
     With M = V V', multiplying by a variable acts on V's columns as a symmetric matrix. These matrices commute, so
     the Schur form of a random combination is diagonal for them all. A weight of rank k gives k equal points.
     """
+    count, rows, rank = len(clique.variables), len(clique.rows), clique.ranks[order]
     size = math.comb(count + order, order) * rows
-    values, vectors = np.linalg.eigh(matrix[:size, :size])
+    values, vectors = np.linalg.eigh(clique.matrix[:size, :size])
     factor = (vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 0))).reshape(-1, rows, rank)
-    shifts = _shifts(count, order, is_chebyshev)
+    shifts = _shifts(count, order, clique.is_chebyshev)
     shifted = factor[shifts].mean(axis=0).reshape(count, -1, rank)
     actions = np.linalg.pinv(factor[: shifts.shape[2]].reshape(-1, rank)) @ shifted
     actions = (actions + actions.swapaxes(1, 2)) / 2

@@ -72,11 +72,9 @@ class Evidence:
     def certified(self, certificate: Record, dual: Array, multipliers: Array) -> Evidence:
         """With an exact proof, whose Gram matrices and multipliers in floats replace the solver's."""
         program, coupling = self.program, self.relaxation.coupling
-        solution = replace(
-            self.solution,
-            dual=np.pad(dual, (0, program.starts[-1] - len(dual))),
-            multipliers=np.pad(multipliers, (0, len(program.constants) - len(multipliers))),
-        )
+        dual = np.pad(dual, (0, program.starts[-1] - len(dual)))
+        multipliers = np.pad(multipliers, (0, len(program.constants) - len(multipliers)))
+        solution = replace(self.solution, dual=dual, multipliers=multipliers)
         parameters = {name: Fraction(text) for name, text in certificate["parameters"].items()}
         cost = cost_of(coupling.original, Fraction(certificate["bound"])) if coupling.is_design else math.inf
         proved = replace(self, solution=solution, check=check_dual(program, solution), parameters=parameters, cost=cost)

@@ -33,18 +33,7 @@ def merge_atoms(cliques: list[CliqueRanks], variables: int, noise: float) -> Mer
     orders = [clique.flat_order or order for clique, order in zip(cliques, steady, strict=True)]
     if not orders or not all(orders):
         return None
-    atoms = [
-        extract_atoms(
-            clique.matrix,
-            len(clique.variables),
-            len(clique.rows),
-            order,
-            clique.ranks[order],
-            tolerance,
-            clique.is_chebyshev,
-        )
-        for clique, order in zip(cliques, orders, strict=True)
-    ]
+    atoms = [extract_atoms(clique, order, tolerance) for clique, order in zip(cliques, orders, strict=True)]
     mass = np.sum([atom.weight for atom in atoms[0]], axis=0)
     if len(cliques) > 1 and _are_independent(cliques, atoms, variables, mass, tolerance):
         choices = list(islice(product(*atoms), MOST_POINTS))

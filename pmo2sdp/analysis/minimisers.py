@@ -94,13 +94,9 @@ class Extraction:
                     self.evidence, lambda rows: np.tensordot(self._values(best, rows), weights, (0, 0))
                 )
         names, with_rows = moments.goal.form.variables, len(moments.row_cliques) > 1
-        return replace(
-            result,
-            points=[point.report(form) for point in best],
-            point_count=count,
-            ranks=[clique.report(names, with_rows, completed_by) for clique in cliques],
-            merging=measure.rule if measure else None,
-        )
+        points = [point.report(form) for point in best]
+        ranks = [clique.report(names, with_rows, completed_by) for clique in cliques]
+        return replace(result, points=points, point_count=count, ranks=ranks, merging=measure.rule if measure else None)
 
     def _with_atom_weights(self, best: list[Point], measure: Merged) -> list[Point]:
         atoms = np.array([self.in_users_variables(point) for point in measure.points])

@@ -112,11 +112,8 @@ def _ranks_of_shape(
         step = int(steps[list(clique)].max())
         flat = next((t for t in range(max(step, least), known) if ranks[k][t] == ranks[k][t - step]), None)
         singular = [part[k] for part in values[:known]]
-        found.append(
-            CliqueRanks(
-                list(clique), list(row_clique), matrices[k], ranks[k][:known], singular, flat, guessed[k], is_chebyshev
-            )
-        )
+        spectra = ranks[k][:known], singular
+        found.append(CliqueRanks(list(clique), list(row_clique), matrices[k], *spectra, flat, guessed[k], is_chebyshev))
     return found
 
 

@@ -91,11 +91,8 @@ class Tree:
     def evidence_on(self, form: Form) -> Evidence:
         """As a claim on the user's problem."""
         moments = self.weakest.moments
-        moments = replace(
-            moments,
-            rewritten=replace(moments.rewritten, original=form),
-            summary=moments.summary | {"boxes": self.boxes},
-        )
+        summary = moments.summary | {"boxes": self.boxes}
+        moments = replace(moments, rewritten=replace(moments.rewritten, original=form), summary=summary)
         shown = replace(self.weakest, relaxation=Compiled.alone(Identity(moments, self.weakest.program)))
         outcome, bound = (Outcome.BOUND, self.bound) if self.bound < math.inf else (Outcome.INFEASIBLE, -math.inf)
         return shown.proving(None, outcome=outcome, bound=bound, charge=0.0, tree=replace(self, weakest=shown))

@@ -71,13 +71,9 @@ def absorbed(
             return None
         lifts[nodes] = lift
     change += lifts
-    return replace(
-        check,
-        dual=check.dual + change[: len(left)],
-        multipliers=check.multipliers + change[len(left) :],
-        residual=residual - effects.times(lifts),
-        rounding=rounding + ROUNDING * sizes.times(lifts),
-    )
+    dual, multipliers = check.dual + change[: len(left)], check.multipliers + change[len(left) :]
+    residual, rounding = residual - effects.times(lifts), rounding + ROUNDING * sizes.times(lifts)
+    return replace(check, dual=dual, multipliers=multipliers, residual=residual, rounding=rounding)
 
 
 def _rounds(handles: Triplets, is_live: Array, is_open: Array) -> tuple[list[Triplets], Array]:

@@ -113,11 +113,8 @@ def _judge_ray(residual: ResidualBound, unproved: Evidence) -> Evidence:
     region = None
     if not residual.everywhere(check, bounds, check.value / 2).max() < check.value:
         regional = residual.in_region(check, np.full(program.variables, np.nan), bounds, check.value / 2)
-        if (
-            bounds.complete
-            or not regional.charges.max() < check.value
-            or not regional.distant_charge < TRUSTED * check.value
-        ):
+        holds_in_region = regional.charges.max() < check.value and regional.distant_charge < TRUSTED * check.value
+        if bounds.complete or not holds_in_region:
             return unproved
         region = regional.region
     if is_form:  # the feasible set is a cone that misses the unit sphere, so it is the origin

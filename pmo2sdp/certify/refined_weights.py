@@ -1,8 +1,7 @@
 """Weights of low rank, refined until no parameters within the range of floats can use what they miss.
 
 Some LMIs are infeasible only by irrational weights, such as those along an unstable eigenvector, so no rational ones
-solve the equations of `weights.py`. Newton's method on Z = L L', with exact residuals, gets within 1e-330 of them.
-Such a root is singular, because the parameters can run off along a direction d. Adding A(d) L = 0 makes it regular.
+solve the equations of `weights.py`. But `low_rank.py` gets within 1e-330 of them.
 """
 
 from __future__ import annotations
@@ -10,25 +9,25 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, partial
-from typing import Any
+from itertools import chain
 
 import numpy as np
-from flint import fmpq, fmpq_mat
-from scipy.linalg import block_diag
+from flint import fmpq_mat
 
 from pmo2sdp.algebra.definite import exact_rows
 from pmo2sdp.algebra.linear import as_fraction, float_matrix, rational_matrix
-from pmo2sdp.algebra.polynomial import Rational, logarithm
+from pmo2sdp.algebra.polynomial import Rational
 from pmo2sdp.arrays import Array
 from pmo2sdp.budget import Budget
+from pmo2sdp.certify.low_rank import LowRankEquations, packed_squares
 from pmo2sdp.certify.weights import Proof, Scaled
 
+Table = list[list[Fraction]]
+
 _LARGEST_FLOAT = 2**1024
-_WANTED_BITS = 1100  # below 1, of the residual
+_WANTED_BITS = -1100  # of the residual, in the units of the parameters
 _RANKS = (1e-3, 1e-6)  # of the largest weight: smaller eigenvalues are taken for 0
 _IDLE = 1e-3  # of the largest singular value: about the error of a factor from a solver
-_RANK = 1e-7  # of the Jacobian, which is singular along the solutions
-_FIRST_STEPS, _LEAST_GAIN = 8, 5  # after those, a step that gains fewer bits shows that the rank is wrong
 _MOST_ENTRIES = 100_000  # of the exact table
 _FACTOR_WORK = 2e-6  # for each factor of each term that goes into it
 
@@ -45,9 +44,8 @@ def proved_for_floats(
         is_small = 0 < sum(one.values.size for one, _ in used) <= _MOST_ENTRIES
         if is_exact and is_small and (ranks := tuple(factor.size for factor in factors)) not in tried:
             tried.add(ranks)
-            for direction in (_idle_direction(used), np.zeros(len(cost))):
-                if proof := _refined(used, [table_of(one) for one, _ in used], cost, units, direction):
-                    return proof
+            if proof := _refined(used, [table_of(one) for one, _ in used], cost, units, budget.unlimited()):
+                return proof
     return None
 
 
@@ -60,61 +58,29 @@ def _idle_direction(used: list[tuple[Scaled, Array]]) -> Array:
 
 
 def _refined(
-    used: list[tuple[Scaled, Array]], tables: list[Any], cost: Sequence[Rational], units: Array, direction: Array
+    used: list[tuple[Scaled, Array]], tables: list[Table], cost: Sequence[Rational], units: Array, budget: Budget
 ) -> Proof | None:
-    blocks, exact_units = [one for one, _ in used], list(map(Fraction, units.tolist()))
-    wanted = rational_matrix([[0], *([c * unit] for c, unit in zip(cost, exact_units[1:], strict=True))])
-    unknowns = (*(factor for _, factor in used), np.append(0, direction)[None])
-    exact = [rational_matrix(part.tolist()) for part in unknowns]
-    last_bits = np.inf
-    for step in range(_WANTED_BITS):
-        *factors, along = exact
-        misses, kernels = wanted, []
-        for table, factor in zip(tables, factors, strict=True):
-            misses -= table * fmpq_mat(table.ncols(), 1, (factor * factor.transpose()).entries())
-            kernels += (-fmpq_mat(factor.nrows(), factor.nrows(), (along * table).entries()) * factor).entries()
-        value, *residual = map(as_fraction, misses.entries() + kernels)
-        size = sum((abs(x) / unit for x, unit in zip(residual, exact_units[1:], strict=False)), Fraction(0))
-        floats = list(map(float_matrix, exact))
-        if not size or logarithm(size, 2) < -_WANTED_BITS:
-            weighted = [(one.block, one.rows[:, None] * factor) for one, factor in zip(blocks, floats, strict=False)]
-            return Proof(value - size * _LARGEST_FLOAT, weighted)
-        bits = round(logarithm(max(map(abs, residual)), 2))
-        if bits > (last_bits - _LEAST_GAIN if step > _FIRST_STEPS else 0):
-            return None
-        last_bits, unit = bits, Fraction(2) ** bits
-        changes = _newton_step(blocks, floats, np.array([x / unit for x in residual], float))
-        factor = fmpq(*unit.as_integer_ratio())
-        exact = [old + rational_matrix(change.tolist()) * factor for old, change in zip(exact, changes, strict=True)]
-    return None
+    constant, *rows = (list(chain(*parts)) for parts in zip(*tables, strict=True))
+    exact, exact_units = rational_matrix(rows), list(map(Fraction, units[1:].tolist()))
+    wanted = rational_matrix([[c * unit] for c, unit in zip(cost, exact_units, strict=True)])
+    equations = LowRankEquations(exact, float_matrix(exact), wanted, [factor for _, factor in used])
+    bits, directions = _WANTED_BITS + np.log2(units.min()), (_idle_direction(used), np.zeros(len(cost)))
+    refined = (equations.refined(np.zeros(0), direction, bits, budget) for direction in directions)
+    if (factors := next(filter(None, refined), None)) is None:
+        return None
+    weights = fmpq_mat(len(constant), 1, packed_squares(factors))
+    misses = zip((wanted - exact * weights).entries(), exact_units, strict=True)
+    loss = _LARGEST_FLOAT * sum(abs(as_fraction(miss)) / unit for miss, unit in misses)
+    pairs = zip(used, map(float_matrix, factors), strict=True)
+    weighted = [(one.block, one.rows[:, None] * factor) for (one, _), factor in pairs]
+    return Proof(-as_fraction((rational_matrix([constant]) * weights)[0, 0]) - loss, weighted)
 
 
-def _exact_table(scaled: Scaled, units: list[Fraction], budget: Budget) -> Any:
-    """A row for the constant and for each parameter, with all entries of its matrix."""
+def _exact_table(scaled: Scaled, units: list[Fraction], budget: Budget) -> Table:
+    """A row for the constant and for each parameter, with its packed matrix. Entries off the diagonal count twice."""
     polynomials = (entry for part in scaled.block.parts for entry in part.entries.values())
     budget.spend(_FACTOR_WORK * sum(len(monomial) for one in polynomials for monomial in one.terms))
-    weights = list(map(Fraction, np.outer(scaled.rows, scaled.rows).ravel().tolist()))
+    rows = list(map(Fraction, scaled.rows.tolist()))
+    places = [(i, j, rows[i] * rows[j] * (1 + (i != j))) for j in range(len(rows)) for i in range(j + 1)]
     matrices = (exact_rows(part, scaled.block.sample.exact or {}) for part in scaled.block.parts)
-    entries = ([entry for row in rows for entry in row] for rows in matrices)
-    return rational_matrix(
-        [
-            [x and x * w * unit for x, w in zip(row, weights, strict=True)]
-            for row, unit in zip(entries, units, strict=True)
-        ]
-    )
-
-
-def _newton_step(blocks: list[Scaled], unknowns: list[Array], residual: Array) -> list[Array]:
-    """The unknowns are the factors, and then the direction as a row that starts with 0."""
-    *factors, (direction,) = unknowns
-    pairs = list(zip(blocks, factors, strict=True))
-    products = np.hstack([(one.values[1:] @ factor).reshape(len(direction) - 1, -1) for one, factor in pairs])
-    slacks = (np.kron(np.tensordot(direction, one.values, 1), np.eye(factor.shape[1])) for one, factor in pairs)
-    of_misses = [2 * products, np.zeros((len(products),) * 2)]
-    jacobian = np.block([of_misses, [block_diag(*slacks), products.T * direction.any()]])
-    change = np.linalg.lstsq(jacobian, residual, rcond=_RANK)[0]
-    *parts, turn = np.split(change, np.cumsum([factor.size for factor in factors]))
-    return [
-        *(part.reshape(factor.shape) for part, factor in zip(parts, factors, strict=True)),
-        np.append(0, turn)[None],
-    ]
+    return [[m[i][j] and m[i][j] * x * unit for i, j, x in places] for m, unit in zip(matrices, units, strict=True)]

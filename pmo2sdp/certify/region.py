@@ -45,10 +45,8 @@ def _eigenvalue_span(rewritten: Rewritten, region: Region) -> Interval:
 
 def users_region(rewritten: Rewritten, box: Array, is_implied: Array) -> Region:
     """An end that the constraints imply rounds outwards, and any other inwards."""
-    exact = {
-        name: (Fraction(low), Fraction(high))
-        for name, (low, high) in zip(rewritten.form.variables, np.clip(box, -_LARGEST, _LARGEST).tolist(), strict=True)
-    }
+    ends = np.clip(box, -_LARGEST, _LARGEST).tolist()
+    exact = {name: (Fraction(a), Fraction(b)) for name, (a, b) in zip(rewritten.form.variables, ends, strict=True)}
     outwards = dict(zip(rewritten.form.variables, is_implied.tolist(), strict=True))
     region = {}
     for name in rewritten.original.variables:

@@ -156,8 +156,6 @@ def _numbers(parts: Iterable[Evidence]) -> frozenset[int]:
 
 def _plainly_met(goal: Goal, values: dict[str, Fraction]) -> Array:
     """For each row, whether its requirement is on the parameters alone and holds in exact arithmetic."""
-    met = [
-        not goal.form.variables and target.size <= MOST_EXACT_ROWS and is_psd(exact_rows(target, values))
-        for target in goal.form.targets
-    ]
+    is_testable = (not goal.form.variables and target.size <= MOST_EXACT_ROWS for target in goal.form.targets)
+    met = [can and is_psd(exact_rows(one, values)) for can, one in zip(is_testable, goal.form.targets, strict=True)]
     return np.repeat(met, np.diff(goal.target_starts))

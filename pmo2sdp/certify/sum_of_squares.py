@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import Monomial, Polynomial, decimal, monomial_text, powers
+from pmo2sdp.algebra.polynomial import Monomial, Polynomial, Rational, decimal, monomial_text, powers
 from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.arrays import Array, groups
 from pmo2sdp.conic.residuals import DualCheck
@@ -84,6 +85,15 @@ def monomials_of(moments: MomentMap, numbers: Array) -> list[Monomial]:
     return [tuple(sorted(names[k - 1] for k in row if k)) for row in moments.table.rows[numbers].tolist()]
 
 
+def equality_multipliers(moments: MomentMap, values: Sequence[Rational]) -> list[tuple[int, int, int, Polynomial]]:
+    """(equality, row, column, multiplier), where the multiplier belongs to the product v[row] * v[column]."""
+    multiples, found = moments.multiples, dict[tuple[int, int, int], dict[Monomial, Rational]]()
+    places = zip(multiples.equality.tolist(), multiples.row.tolist(), multiples.column.tolist(), strict=True)
+    for place, monomial, value in zip(places, monomials_of(moments, multiples.monomial), values, strict=True):
+        found.setdefault(place, {})[monomial] = value
+    return [(*place, Polynomial(terms)) for place, terms in found.items()]
+
+
 @dataclass(frozen=True, eq=False)
 class Details:
     evidence: Evidence
@@ -126,12 +136,9 @@ class Details:
         blocks, weights = self.evidence.moments.blocks, self.evidence.moments.goal.weight_matrices
         labels = list(zip(self._labels(blocks.monomial), blocks.row.tolist(), blocks.inner.tolist(), strict=True))
         names = [None, *(repr(matrix.substitute(self._unscaled)) for matrix in weights[1:])]
-        return [
-            LabelledMatrix(
-                names[weight], labels[blocks.starts[k] : blocks.starts[k + 1]], self.evidence.program.block(packed, k)
-            )
-            for k, weight in enumerate(blocks.weight.tolist())
-        ]
+        program, starts = self.evidence.program, blocks.starts
+        each = ((names[weight], labels[starts[k] : starts[k + 1]]) for k, weight in enumerate(blocks.weight.tolist()))
+        return [LabelledMatrix(name, own, program.block(packed, k)) for k, (name, own) in enumerate(each)]
 
     def moment_matrices(self) -> list[LabelledMatrix]:
         return self._labelled(self.evidence.program.slack(self.evidence.solution.primal))
@@ -171,14 +178,8 @@ class Details:
         return Square(self.rows(weight), rows)
 
     def equality_multipliers(self) -> list[tuple[int, int, int, Polynomial]]:
-        """(equality, row, column, multiplier), where the multiplier belongs to the product v[row] * v[column]."""
-        multiples = self.evidence.moments.multiples
-        values = self.check.multipliers[len(self.check.multipliers) - len(multiples.row) :].tolist()
-        found: dict[tuple[int, int, int], dict[Monomial, Any]] = {}
-        places = zip(multiples.equality.tolist(), multiples.row.tolist(), multiples.column.tolist(), strict=True)
-        for place, monomial, value in zip(places, self.monomials(multiples.monomial), values, strict=True):
-            found.setdefault(place, {})[monomial] = decimal(repr(value))
-        return [(*place, Polynomial(terms)) for place, terms in found.items()]
+        values = self.check.multipliers[len(self.check.multipliers) - len(self.evidence.moments.multiples.row) :]
+        return equality_multipliers(self.evidence.moments, [decimal(repr(value)) for value in values.tolist()])
 
     def equality_terms(self) -> list[tuple[list[list[Expression]], Expression]]:
         goal = self.evidence.moments.goal

@@ -82,10 +82,8 @@ def counterexample(form: Form, miss: Miss) -> Record:
 def no_parameters(form: Form, blocks: list[Block], budget: Budget) -> Record:
     """Solves exactly for weights on the blocks' points, and for multiples of the equalities on the parameters."""
     for choice in (0, -1):  # the shortest points, and then the nearest
-        curves = [
-            block.sample.ray or _chosen(_points(form.domain_of(block.requirement), block.sample.x), choice)
-            for block in blocks
-        ]
+        near = (_points(form.domain_of(block.requirement), block.sample.x) for block in blocks)
+        curves = [block.sample.ray or _chosen(points, choice) for block, points in zip(blocks, near, strict=True)]
         known = [(block, curve) for block, curve in zip(blocks, curves, strict=True) if curve is not None]
         try:
             if found := _weighted(form, known, budget):
@@ -104,20 +102,15 @@ def _weighted(form: Form, known: list[tuple[Block, Curve]], budget: Budget) -> R
     entries: list[tuple[int, int, Rational]] = []
     witnesses, scales, column = [], [], 0
     for block, curve in known:
-        along = {
-            name: part.substitute(curve)
-            for name, part in form.by_parameter(form.requirements[block.requirement]).items()
-        }
+        parts = form.by_parameter(form.requirements[block.requirement])
+        along = {name: part.substitute(curve) for name, part in parts.items()}
         top = ("t",) * max((part.degree for part in along.values()), default=0)
         leading = {name: exact_rows(_coefficient(part, top), {}) for name, part in along.items()}
         scales.append(scale := _row_scales(list(leading.values())))
         for j in range(len(scale)):
             for i in range(j + 1):
-                entries += [
-                    (rows[name], column, m[i][j] * scale[i] * scale[j] * (1 + (i != j)))
-                    for name, m in leading.items()
-                    if m[i][j]
-                ]
+                factor = scale[i] * scale[j] * (1 + (i != j))
+                entries += [(rows[name], column, m[i][j] * factor) for name, m in leading.items() if m[i][j]]
                 column += 1
         witnesses.append({"requirement": block.requirement, "curve": _shown(form, curve), "power": len(top)})
     multiples = _equalities(form)

@@ -133,10 +133,8 @@ def _left_side(certificate: Record, facts: Facts) -> tuple[Remainder, int]:
 
 def _require_positive(multiplier: Poly, target: Matrix, facts: Facts) -> None:
     """The multiplier is positive, except perhaps where all the target's variables are 0 and it plainly holds."""
-    require(
-        all(value > 0 and key[::2] == key[1::2] for key, value in multiplier.items()),
-        "a multiplier is not a sum of squares",
-    )
+    is_sum_of_squares = all(value > 0 and key[::2] == key[1::2] for key, value in multiplier.items())
+    require(is_sum_of_squares, "a multiplier is not a sum of squares")
     covered = {key[0] for key in multiplier if key and key[0] == key[-1]}
     if () not in multiplier and not (facts.not_all_zero and facts.not_all_zero <= covered):
         for (i, j), p in target[1].items():

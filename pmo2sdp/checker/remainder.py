@@ -120,10 +120,8 @@ def _gathered(remainder: Remainder, symmetries: list[Symmetry]) -> Remainder:
             spend(len(symmetries))
             for one in symmetries:
                 (a, left), (b, right), (sign, moved) = one.rows[i], one.rows[j], one.of_monomial(key)
-                image, sign = (
-                    (left, right, moved) if left <= right else (right, left, moved),
-                    sign * a * b * signs[i, j, key],
-                )
+                image = (left, right, moved) if left <= right else (right, left, moved)
+                sign = sign * a * b * signs[i, j, key]
                 if image not in signs:
                     signs[image] = sign
                     orbit.append(image)

@@ -70,10 +70,8 @@ class Facts:
         self.assume(scalar(scale(-1, p)))
 
     def recall(self, matrix: Matrix) -> Matrix:
-        require(
-            not matrix[1] or exact.direction(matrix) in self.known,
-            "a constraint is used that the problem does not imply",
-        )
+        is_implied = not matrix[1] or exact.direction(matrix) in self.known
+        require(is_implied, "a constraint is used that the problem does not imply")
         return matrix
 
     def recall_sign(self, p: Poly) -> Poly:
@@ -186,10 +184,8 @@ def _hole(facts: Facts, step: Record) -> None:
 def _factor(facts: Facts, step: Record) -> None:
     """Where a sum of squares times q is negative, q is too, and the sum of squares is not 0."""
     factor = facts.declared(exact.polynomial(step["factor"]))
-    require(
-        facts.breaks_a_requirement and [size for size, _ in facts.targets] == [1],
-        "only one scalar requirement has a factor",
-    )
+    has_one_scalar = [size for size, _ in facts.targets] == [1]
+    require(facts.breaks_a_requirement and has_one_scalar, "only one scalar requirement has a factor")
     is_even = all(key and value > 0 and key[::2] == key[1::2] for key, value in factor.items())
     require(factor and is_even, "a factor is not a sum of squares that vanishes at the origin")
     facts.targets = [scalar(exact.quotient(entry(facts.targets[0], 0, 0), factor))]

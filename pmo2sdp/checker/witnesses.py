@@ -18,10 +18,8 @@ _T = "the curve's t"
 
 def check_witnesses(certificate: Record) -> None:
     problem, domains = facts_for_witnesses(certificate)
-    require(
-        not exact.number(certificate["bound"]) and not certificate["parameters"],
-        "this claim has no bound or parameters",
-    )
+    has_numbers = exact.number(certificate["bound"]) or certificate["parameters"]
+    require(not has_numbers, "this claim has no bound or parameters")
     require(bool(problem["requirements"]) == (certificate["claim"] == "refuted"), "the claim does not fit the problem")
     if certificate["claim"] == "refuted":
         _check_refutation(certificate, problem, domains)
@@ -39,11 +37,8 @@ def check_witnesses(certificate: Record) -> None:
 
 def _check_refutation(certificate: Record, problem: Record, domains: list[Facts]) -> None:
     """Each part of the sum is a function of the parameters that is not negative if they work."""
-    homes = {
-        k: (facts, own)
-        for domain, facts in zip(problem["domains"], domains, strict=True)
-        for own, k in enumerate(domain["requirements"])
-    }
+    pairs = zip(problem["domains"], domains, strict=True)
+    homes = {k: (facts, own) for domain, facts in pairs for own, k in enumerate(domain["requirements"])}
     parameters, parts = set(certificate["problem"]["parameters"]), []
     for witness in certificate["witnesses"]:
         facts, own = homes[exact.index(witness["requirement"], len(homes))]
@@ -69,10 +64,8 @@ def _check_refutation(certificate: Record, problem: Record, domains: list[Facts]
 def _targets_along(curve: Record, facts: Facts, parameters: set[str] | frozenset[str] = frozenset()) -> list[Matrix]:
     """The curve must be feasible for every large t."""
     values = {name: _in_t(numbers) for name, numbers in curve.items()}
-    require(
-        _T not in facts.names and values.keys() == facts.names - parameters,
-        "a curve has other names than the variables",
-    )
+    has_all_variables = _T not in facts.names and values.keys() == facts.names - parameters
+    require(has_all_variables, "a curve has other names than the variables")
     for known in facts.known.values():
         along = mapped(known, lambda p: exact.substitute(p, values))
         require(all(set(key) <= {_T} for p in along[1].values() for key in p), "a constraint holds a parameter")

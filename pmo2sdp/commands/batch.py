@@ -117,11 +117,8 @@ def _finished(output: FilePath | None) -> dict[str, Record]:
                 record = json.loads(line)
                 if record.get("version") != VERSION:
                     raise Error(f"line {number} has format version {excerpt(record.get('version'))}; upgrade pmo2sdp")
-                if (
-                    isinstance(record.get("key"), str)
-                    and record.get("status") != "crashed"
-                    and not _was_interrupted(record)
-                ):
+                is_unfinished = record.get("status") == "crashed" or _was_interrupted(record)
+                if isinstance(record.get("key"), str) and not is_unfinished:
                     found[record["key"]] = record
     mend_journal(output, text)
     return found

@@ -94,10 +94,8 @@ class _Search:
                 return
 
     def _shows_infeasible(self, entry: Entry) -> bool:
-        return (
-            entry.solution.status is SolverStatus.INFEASIBLE
-            and ray_error(self.program, entry.solution) <= _RAY_TOLERANCE
-        )
+        is_ray = entry.solution.status is SolverStatus.INFEASIBLE
+        return is_ray and ray_error(self.program, entry.solution) <= _RAY_TOLERANCE
 
 
 def _rank(found: Judged, tol: float) -> tuple[bool, float]:

@@ -14,11 +14,6 @@ def solvers() -> list[Record]:
     True
     """
     return [
-        {
-            "name": solver.name,
-            "available": solver.is_available(),
-            "auto": solver.cost is not None,
-            "source": solver.source,
-        }
-        for solver in map(solver_named, SOLVERS)
+        {"name": one.name, "available": one.is_available(), "auto": one.cost is not None, "source": one.source}
+        for one in map(solver_named, SOLVERS)
     ]

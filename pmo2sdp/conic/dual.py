@@ -28,12 +28,8 @@ def dualise(program: ConicProgram) -> tuple[ConicProgram, WayBack]:
     )
 
     def back(solution: ConicSolution) -> ConicSolution:
-        return replace(
-            solution,
-            status=_OPPOSITE.get(solution.status, solution.status),
-            primal=-solution.multipliers,
-            dual=solution.primal[: len(root)] / root,
-            multipliers=solution.primal[len(root) :],
-        )
+        status, primal = _OPPOSITE.get(solution.status, solution.status), -solution.multipliers
+        blocks, multipliers = np.split(solution.primal, [len(root)])
+        return replace(solution, status=status, primal=primal, dual=blocks / root, multipliers=multipliers)
 
     return dual, back

@@ -190,10 +190,8 @@ def _substituted(program: ConicProgram, pivots: Array, solved: sparse.csr_array)
     touched = np.isin(program.place, program.place[~is_free[program.variable]])
     places, row = renumber(program.place[touched])
     entries = (program.value[touched], (row, program.variable[touched] % (count + 1)))
-    rows = sparse.vstack(
-        [sparse.csr_array(entries, shape=(len(places), count + 1)), [np.append(program.objective, program.offset)]],
-        format="csr",
-    )
+    touched_rows = sparse.csr_array(entries, shape=(len(places), count + 1))
+    rows = sparse.vstack([touched_rows, [np.append(program.objective, program.offset)]], format="csr")
     rows = sparse.csr_array(rows)
     rows = cleaned_sum(rows @ sparse.diags_array(is_free.astype(float)), rows[:, pivots], solved)
     cost, rebuilt = rows[[-1]].toarray()[0], rows[:-1].tocoo()

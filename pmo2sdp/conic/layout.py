@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmo2sdp.arrays import Array, groups, offsets, ranges, square_places, triangle, triangle_pairs
+from pmo2sdp.arrays import Array, groups, offsets, ranges, stacked_places, triangle, triangle_pairs
 from pmo2sdp.remembering import remembered
 
 _MOST_SHARED_ROWS = 200  # of all blocks; programs with no more share the layout for their sizes
@@ -37,10 +37,7 @@ class Layout:
     @cached_property
     def stacks(self) -> list[Array]:
         """For each block size, the packed places of those blocks as a stack of square matrices."""
-        return [
-            self.starts[members, None, None] + square_places(int(self.sizes[members[0]]))
-            for members in groups(self.sizes)
-        ]
+        return [stacked_places(self.starts, self.sizes, members) for members in groups(self.sizes)]
 
 
 @remembered(lambda sizes: tuple(sizes.tolist()) if sizes.sum() <= _MOST_SHARED_ROWS else None)

@@ -70,13 +70,9 @@ def presolve(program: ConicProgram, drops_rows: bool = True) -> Presolved:
         is_kept = alive[left] & alive[right]
         places, entries = np.flatnonzero(is_kept), is_kept[program.place]
         sizes = np.bincount(owners(program.sizes)[alive], minlength=len(program.sizes))
-        reduced = replace(
-            program,
-            sizes=sizes[sizes > 0],
-            place=(np.cumsum(is_kept) - 1)[program.place[entries]],
-            variable=program.variable[entries],
-            value=program.value[entries],
-        )
+        place = (np.cumsum(is_kept) - 1)[program.place[entries]]
+        variable, value = program.variable[entries], program.value[entries]
+        reduced = replace(program, sizes=sizes[sizes > 0], place=place, variable=variable, value=value)
     rows = np.arange(len(program.constants))
     if len(rows) > 1 and not _are_plainly_independent(program.equality_entries):
         rows = eliminate(program.equalities, program.constants, _ELIMINATION_BUDGET).kept
@@ -115,11 +111,5 @@ def with_variables(program: ConicProgram, variables: Array) -> ConicProgram:
     number[variables], number[CONSTANT] = np.arange(len(variables)), CONSTANT
     renamed = number[program.variable]
     kept = renamed != -2
-    return replace(
-        program,
-        objective=program.objective[variables],
-        place=program.place[kept],
-        variable=renamed[kept],
-        value=program.value[kept],
-        equality_rows=program.equalities[:, variables],
-    )
+    entries = replace(program, place=program.place[kept], variable=renamed[kept], value=program.value[kept])
+    return replace(entries, objective=program.objective[variables], equality_rows=program.equalities[:, variables])

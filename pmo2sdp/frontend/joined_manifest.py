@@ -89,10 +89,8 @@ class Joined:
             connected_variables(relaxed, relaxed.targets) if self.form.domains else dict.fromkeys(relaxed.variables, 0)
         )
         reached = ({labels[name] for name in target.names if name in labels} for target in relaxed.targets)
-        return [
-            within(relaxed, {name for name in labels if labels[name] in own}) if own else Form((), None)
-            for own in reached
-        ]
+        each = ({name for name in labels if labels[name] in own} if own else None for own in reached)
+        return [Form((), None) if names is None else within(relaxed, names) for names in each]
 
     def _multiplier(self, variables: tuple[str, ...]) -> Polynomial:
         goal, norm = self.moments.goal, squared_norm(variables)
@@ -113,10 +111,8 @@ class Joined:
     def way_from(self, whole: Compiled) -> WayBack:
         """Within each target, the moments, the blocks and the multiples keep their order."""
         moments, program, count = self.moments, whole.program, len(whole.gains)
-        variables, blocks, multiples = (
-            np.argsort(self._targets_of(rows), kind="stable")
-            for rows in (moments.labels[1], moments.blocks.row[moments.blocks.starts[:-1]], moments.multiples.row)
-        )
+        each_rows = moments.labels[1], moments.blocks.row[moments.blocks.starts[:-1]], moments.multiples.row
+        variables, blocks, multiples = (np.argsort(self._targets_of(rows), kind="stable") for rows in each_rows)
         places = ranges(program.starts[blocks], triangle(program.sizes[blocks]))
         rows = joined([np.arange(count), count + multiples])
         if len(variables) != self.relaxation.program.variables:

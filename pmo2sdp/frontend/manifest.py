@@ -151,11 +151,8 @@ def _piece(record: Record, form: Form) -> Rewritten:
     if not (numbers := tuple(_indices(record["requirements"], len(form.requirements)).tolist())):
         steering = codec.decode_form(record["relaxed"])
         return Rewritten(steering, steering)
-    domain = (
-        within(form.domain_of(numbers[0]).without_repeats, set(record["variables"]))
-        if record["variables"]
-        else Form((), None)
-    )
+    names = set(record["variables"])
+    domain = within(form.domain_of(numbers[0]).without_repeats, names) if names else Form((), None)
     piece = codec.decode_rewritten(record, piece_of(domain, form, numbers).original)
     if len(piece.form.requirements) != len(numbers):
         raise ValueError("an identity has other requirements than it lists")

@@ -194,10 +194,8 @@ def compiled(pieces: Pieces, structures: list[BlockStructure], point: Array) -> 
     if (alive := _usable(whole, sides, pieces.by_product(point))).all() or not alive.any():
         return whole
     starts = offsets([len(moments.blocks.row) for moments in planned])
-    return _stacked(
-        pieces,
-        [with_blocks(m, m.blocks.keep(alive[a:b])) for m, a, b in zip(planned, starts, starts[1:], strict=False)],
-    )
+    spans = zip(planned, starts, starts[1:], strict=False)
+    return _stacked(pieces, [with_blocks(one, one.blocks.keep(alive[first:last])) for one, first, last in spans])
 
 
 def _with_numbers(coded: Form, coefficients: Array) -> Form:

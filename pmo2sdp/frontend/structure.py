@@ -61,10 +61,8 @@ class BlockStructure:
     def moments(self) -> int:
         """At most how many the program has: cliques share some."""
         cells = (cell for cell in self.cells if cell.weight == 0)
-        return (1 + len(self.goal.form.linear)) * sum(
-            _basis_size(cell._replace(low=2 * cell.low, high=2 * cell.high)) * triangle(len(cell.rows))
-            for cell in cells
-        )
+        doubled = (cell._replace(low=2 * cell.low, high=2 * cell.high) for cell in cells)
+        return (1 + len(self.goal.form.linear)) * sum(_basis_size(cell) * triangle(len(cell.rows)) for cell in doubled)
 
 
 def terms_per_entry(goal: Goal) -> list[float]:

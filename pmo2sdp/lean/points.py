@@ -24,10 +24,8 @@ class _Curve:
 
     def __init__(self, problem: Record, record: Record, domain: Record, targets: list[Matrix]) -> None:
         self.domain, self.reciprocals = domain, reciprocals_in(problem, domain, targets)
-        self.values = {
-            name: add({(T,) * k: exact.number(text)} for k, text in enumerate(record.get(name, ())))
-            for name in problem["variables"]
-        }
+        listed = {name: enumerate(record.get(name, ())) for name in problem["variables"]}
+        self.values = {name: add({(T,) * k: exact.number(text)} for k, text in own) for name, own in listed.items()}
         for name in self.reciprocals:
             if (denominator := self.along(problem["reciprocals"][name])).keys() != {()}:
                 raise not_covered("a curve along which a denominator changes, or a point where one is 0")
@@ -70,11 +68,8 @@ class _Point:
             self.arguments.append(self._holds(scope.nonzero(name)))
             denominator = scope.spelling.polynomial(problem["reciprocals"][name])
             leaves[name] = Formula(f"{denominator.within(3)}⁻¹", f"(.var {len(context.terms)})")
-            context.terms[own], meanings[name], self._reciprocals[own] = (
-                leaves[name].text,
-                variable(own),
-                curve.values[name],
-            )
+            context.terms[own], meanings[name] = leaves[name].text, variable(own)
+            self._reciprocals[own] = curve.values[name]
             self.inverses.append(Scope(main.file, problem, leaves, meanings).inverse(name, self.arguments[-1]))
         self.scope = Scope(main.file, problem, leaves, meanings)
         self.arguments += map(self._holds, self.scope.constraints(curve.domain))

@@ -129,11 +129,8 @@ class Ranges:
     def in_chebyshev(self, p: Poly) -> tuple[Number, Inequality]:
         """Like `terms`, for the terms in the Chebyshev basis."""
         terms = in_chebyshev(p, self._known.box)
-        each = [
-            reduce(Interval.__mul__, (self._chebyshev(*pair) for pair in Counter(key).items())).scaled(c)
-            for key, c in terms.items()
-            if key and c
-        ]
+        each_key = ((Counter(key).items(), c) for key, c in terms.items() if key and c)
+        each = [reduce(Interval.__mul__, (self._chebyshev(*pair) for pair in own)).scaled(c) for own, c in each_key]
         return terms.get((), 0) + sum(one.low for one in each), total(one.above for one in each)
 
     def _of_chebyshev(self, name: str, degree: int) -> Interval:
@@ -149,10 +146,8 @@ class Ranges:
 
     def _power(self, name: str, exponent: int) -> Interval:
         found = self._variable(name) if exponent == 1 else self._higher_power(name, exponent)
-        above, below = (
-            ZERO if isinstance(end, OpenEnd) else self._known.script.derive(reason)
-            for end, reason in ((found.low, found.above), (found.high, found.below))
-        )
+        sides = (found.low, found.above), (found.high, found.below)
+        above, below = (ZERO if isinstance(end, OpenEnd) else self._known.script.derive(why) for end, why in sides)
         return replace(found, above=above, below=below)
 
     def _variable(self, name: str) -> Interval:
@@ -170,10 +165,8 @@ class Ranges:
         if exponent % 2 == 0:
             root = self.power(name, half)
             return replace(root * root, low=Fraction(0), above=square(root.value))
-        above, below = (
-            ZERO if isinstance(end, OpenEnd) else reason * _odd_quotient(name, end, half)
-            for end, reason in ((x.low, x.above), (x.high, x.below))
-        )
+        sides = (x.low, x.above), (x.high, x.below)
+        above, below = (ZERO if isinstance(a, OpenEnd) else why * _odd_quotient(name, a, half) for a, why in sides)
         low, high = (end if isinstance(end, OpenEnd) else end**exponent for end in (x.low, x.high))
         return Interval({(name,) * exponent: Fraction(1)}, low, high, above, below)
 

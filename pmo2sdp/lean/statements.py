@@ -79,11 +79,8 @@ class Statements:
         hypotheses[: len(reciprocals)] = map(scope.inverse, reciprocals, labels)
         term = self.file.prove(context, hypotheses, conclusion, refute)
         bound = [*(text for name, text in context.items() if name not in reciprocals), *labels]
-        text = self.quantified(
-            [claim.formula.text for claim in stated],
-            conclusion.formula.text if conclusion else "False",
-            list((extra or {}).values()),
-        )
+        premises, goal = [claim.formula.text for claim in stated], conclusion.formula.text if conclusion else "False"
+        text = self.quantified(premises, goal, list((extra or {}).values()))
         return text, f"(fun {' '.join(bound)} => {term})" if bound else term
 
     def _refute(self, known: Knowledge, _: object = None) -> Inequality:

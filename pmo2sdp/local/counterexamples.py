@@ -155,10 +155,8 @@ class Counterexamples:
         else:
             return None
         parts = self.form.by_parameter(self.form.requirements[number])
-        sizes = {
-            name: abs(part.quadratic_form(vector).at(at) * self.parameters.get(name or "", 1))
-            for name, part in parts.items()
-        }
+        values = {name: part.quadratic_form(vector).at(at) for name, part in parts.items()}
+        sizes = {name: abs(value * self.parameters.get(name or "", 1)) for name, value in values.items()}
         is_feasible_exactly = search.feasibility.is_exact(point.x)
         is_exact = not along.names or is_feasible_exactly
         explained = _ROUNDED_PARAMETERS * sum(size for name, size in sizes.items() if name)

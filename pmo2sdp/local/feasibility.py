@@ -145,10 +145,8 @@ class Feasibility:
     def _is_plainly_empty(self) -> bool:
         """A set can be empty by less than the last digits. Its box in floats is then narrow."""
         spans = self.form.float_bounds.box.values()
-        return (
-            any(high - low <= _NARROW * abs(high) < np.inf for low, high in spans)
-            and self.form.bounds(exact=True).is_empty
-        )
+        is_narrow = any(high - low <= _NARROW * abs(high) < np.inf for low, high in spans)
+        return is_narrow and self.form.bounds(exact=True).is_empty
 
     def violation(self, x: Array) -> float | None:
         """The most that the point misses a constraint by, or None if it is not feasible."""
@@ -237,10 +235,9 @@ class Feasibility:
 
 def holds_exactly(form: Form, point: Mapping[str, Fraction], numbers: Iterable[int] | None = None) -> bool:
     """The one exact test of a point: against all constraints, or those with these numbers."""
-    first_equality = len(form.inequalities)
-    return all(
-        is_psd(exact_rows(form.constraints[k], point))
-        if k < first_equality
-        else not form.constraints[k][0, 0].at(point)
-        for k in (reversed(range(len(form.constraints))) if numbers is None else numbers)
-    )
+
+    def holds(number: int) -> bool:
+        matrix = form.constraints[number]
+        return is_psd(exact_rows(matrix, point)) if number < len(form.inequalities) else not matrix[0, 0].at(point)
+
+    return all(map(holds, reversed(range(len(form.constraints))) if numbers is None else numbers))

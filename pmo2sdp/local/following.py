@@ -53,9 +53,6 @@ def _in_box(form: Form, radii: Array) -> Form:
         columns = balancing_columns(matrix, may_mix_rows=True, radii=named) if matrix.size > 1 else None
         return congruent(matrix, columns) if columns else matrix
 
-    sides = (
-        PolyMatrix.scalar(Polynomial({(): Fraction(f"{radius:.2g}"), (name,): sign}))
-        for name, radius in named.items()
-        for sign in (1, -1)
-    )
+    ends = {name: Fraction(f"{radius:.2g}") for name, radius in named.items()}
+    sides = (PolyMatrix.scalar(Polynomial({(): end, (name,): sign})) for name, end in ends.items() for sign in (1, -1))
     return replace(form, inequalities=(*map(balanced, form.inequalities), *sides))

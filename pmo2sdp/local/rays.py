@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant
+from pmo2sdp.algebra.polynomial import Polynomial, Rational, constant, variable
 from pmo2sdp.algebra.terms import Terms
 from pmo2sdp.arrays import Array, square_places
 from pmo2sdp.budget import Budget
@@ -56,16 +56,11 @@ def find_ray(rewritten: Rewritten, points: list[Array], budget: Budget) -> Ray |
             falls = values[0] < min(0, np.linalg.eigvalsh(near)[0])
             if not falls or not _seems_feasible(form, constraints, base + slope * _LATE**power):
                 continue
-        curve = {
-            name: constant(_rounded(b)).plus(Polynomial({("t",) * int(k): _rounded(a)}))
-            for name, b, a, k in zip(form.variables, base, slope, power, strict=True)
-        }
+        lines = zip(form.variables, map(_rounded, base), map(_rounded, slope), power, strict=True)
+        curve = {name: constant(b).plus(Polynomial({("t",) * int(k): a})) for name, b, a, k in lines}
         vector = dict(enumerate(constant(_rounded(entry)) for entry in vectors[:, 0] / abs(vectors[:, 0]).max()))
         source = rewritten.original.minimisation
-        users = {
-            name: rewritten.values[name].substitute(curve) if name in rewritten.values else curve[name]
-            for name in source.variables
-        }
+        users = {name: rewritten.values.get(name, variable(name)).substitute(curve) for name in source.variables}
         if _proves_unbounded(source, users, vector):
             own = {name: users[name] for name in rewritten.original.variables}
             ceiling = source.targets[0][0, 0].substitute(users) if source.targets[0].size == 1 else None
@@ -128,13 +123,10 @@ def _is_psd_at_last(matrix: PolyMatrix) -> bool:
         return False
     for k in range(matrix.size):
         pivot, rest = matrix[k, k], range(k + 1, matrix.size)
-        if (
-            _leading(pivot) < 0
-            or pivot.degree > _MOST_DEGREE
-            or (not pivot.terms and any(matrix[k, j].terms for j in rest))
-        ):
+        is_coupled = any(matrix[k, j].terms for j in rest)
+        if _leading(pivot) < 0 or pivot.degree > _MOST_DEGREE or (is_coupled and not pivot.terms):
             return False
-        if any(matrix[k, j].terms for j in rest):
+        if is_coupled:
             pairs = ((i, j) for i in rest for j in rest if i <= j)
             reduced = {(i, j): pivot.times(matrix[i, j]).minus(matrix[k, i].times(matrix[k, j])) for i, j in pairs}
             matrix = PolyMatrix.of(matrix.size, reduced)

@@ -76,12 +76,8 @@ def _scales(moved: Form, frame: Frame) -> list[float]:
     terms = Terms.of([*moved.targets, *moved.constraints], moved.variables)
     box = ends_of(moved.float_bounds.box)
     widest = np.log((abs(box).max(axis=1) / frame.radius).max(initial=1))
-    steps = sorted(
-        {
-            round(min(size, widest, _LARGEST_LOGARITHM) / _SCALE_STEP)
-            for size in [0.0, *takeover_scales(terms, frame.radius)]
-        }
-    )
+    sizes = [0.0, *takeover_scales(terms, frame.radius)]
+    steps = sorted({round(min(size, widest, _LARGEST_LOGARITHM) / _SCALE_STEP) for size in sizes})
     # Terms that are only rounding make many small scales, so the large ones stay.
     steps = sorted({0, *steps[-_MOST_SCALES:]}, key=abs)
     return [math.exp(step * _SCALE_STEP) for step in steps]

@@ -86,14 +86,8 @@ class SmoothProblem:
         return np.asarray(np.clip(drawn, self.low, self.high))
 
     def has_run_off(self, point: Array) -> bool:
-        return bool(
-            (
-                abs(point)
-                > np.where(self.is_boxed, np.inf, _RUN_OFF * np.maximum(self._far, _FAR * abs(self.centre)))[
-                    : len(point)
-                ]
-            ).any()
-        )
+        reach = np.where(self.is_boxed, np.inf, _RUN_OFF * np.maximum(self._far, _FAR * abs(self.centre)))
+        return bool((abs(point) > reach[: len(point)]).any())
 
     def _units(self, terms: Terms, samples: Array) -> Array:
         """For each matrix, the reciprocal of its typical slope."""
@@ -151,12 +145,8 @@ class Eigenvalues:
         self._terms = terms = replace(terms, coefficient=terms.coefficient * units[terms.matrix])
         first, square = offsets(terms.sizes), offsets(terms.sizes**2)
         self._stacks = [
-            (
-                places,
-                first[members, None] + np.arange(places.shape[1]),
-                square[members, None] + np.arange(places[0].size),
-            )
-            for members, places in terms.stacks
+            (places, first[own, None] + np.arange(places.shape[1]), square[own, None] + np.arange(places[0].size))
+            for own, places in terms.stacks
         ]
         # Each free factor of each term adds to the slope of each eigenvalue of its matrix.
         coordinate = np.full(len(problem.centre) + 1, -1)

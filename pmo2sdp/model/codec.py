@@ -16,7 +16,7 @@ from pmo2sdp.files import Record
 from pmo2sdp.model.form import Form, Rewritten
 from pmo2sdp.model.lowering import lowered, plain_form
 from pmo2sdp.model.split import Coupling
-from pmo2sdp.model.statement import Domain, Entry, Statement
+from pmo2sdp.model.statement import Domain, Entry, ProblemData, Statement
 
 _RATIONAL = re.compile(r"(-?[0-9]+)(?:/([1-9][0-9]*))?")
 _FIRST_STEPS = {"epigraph", "cutoff", "bound", "products", "eliminate", "rescale", "scalarize", "split"}
@@ -52,7 +52,7 @@ def encode(value: Any) -> Any:
     return value
 
 
-def encode_form(form: Form | Statement) -> Record:
+def encode_form(form: ProblemData) -> Record:
     names = ("title", "variables", "parameters", "sense", "eigenvalue", "objective", "inequalities", "equalities")
     record = {name: encode(getattr(form, name)) for name in (*names, "requirements", "parameter_equalities")}
     return record | {"logdet": encode(form.logdet)} if form.logdet else record
@@ -161,18 +161,17 @@ def decode_form(record: Record) -> Form:
     return plain_form(_statement(record))
 
 
+def _entry(record: Record) -> Entry:
+    numbers = (tuple(map(int, record[key])) for key in ("requirements", "equalities"))
+    return Entry(None if record["name"] is None else str(record["name"]), *numbers)
+
+
 def decode_coupling(record: Record, form: Form) -> Coupling:
     parameters = tuple(map(str, record["parameters"]))
     values = {name: _polynomial(terms, set(parameters)) for name, terms in record["values"].items()}
     if not set(form.parameters) <= {*parameters, *values}:
         raise ValueError("a parameter has no way back")
-    entries = tuple(
-        Entry(
-            None if one["name"] is None else str(one["name"]),
-            *(tuple(map(int, one[key])) for key in ("requirements", "equalities")),
-        )
-        for one in record["entries"]
-    )
+    entries = tuple(map(_entry, record["entries"]))
     if not all(0 <= number < len(form.requirements) for entry in entries for number in entry.requirements):
         raise ValueError("an entry has an unknown requirement")
     cost = None if record["cost"] is None else _polynomial(record["cost"], set(parameters))

@@ -19,6 +19,7 @@ from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.minors import Minor, useful_minors
 from pmo2sdp.algebra.polynomial import (
     ONE,
+    Monomial,
     Polynomial,
     Rational,
     as_float,
@@ -29,12 +30,12 @@ from pmo2sdp.algebra.polynomial import (
     variable,
 )
 from pmo2sdp.algebra.projection import projections
-from pmo2sdp.algebra.ratios import Denominators, with_reciprocals
+from pmo2sdp.algebra.ratios import with_reciprocals
 from pmo2sdp.algebra.reciprocal_bounds import reciprocal_bounds
 from pmo2sdp.arrays import Array
 from pmo2sdp.errors import excerpt
 from pmo2sdp.files import Record
-from pmo2sdp.model.statement import Entry, Statement
+from pmo2sdp.model.statement import Entry, ProblemData, Statement
 
 _NAMED = 5  # equalities or requirements in one message
 
@@ -48,39 +49,18 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
-    """A problem of real polynomials."""
+class Form(ProblemData):
+    """A problem of real polynomials. Its constraints also say which variables are binary, and which are reciprocals."""
 
-    variables: tuple[str, ...]
-    objective: PolyMatrix | None
-    inequalities: tuple[PolyMatrix, ...] = ()
-    equalities: tuple[Polynomial, ...] = ()
-    sense: str = "min"
-    eigenvalue: str = "smallest"
-    parameters: tuple[str, ...] = ()
-    requirements: tuple[PolyMatrix, ...] = ()
-    parameter_equalities: tuple[Polynomial, ...] = ()
-    title: str = ""
     notes: tuple[str, ...] = ()  # warnings on how its file was read
     start: dict[str, float] = field(default_factory=dict)  # of variables for the local solver, or of parameters
     linear: frozenset[str] = frozenset()  # variables that a relaxation keeps to their first power
     has_hole: bool = False  # whether a step has shown that the claim cannot fail at the origin
     is_chebyshev: bool = False  # whether a relaxation uses that basis; its box then lies within [-1, 1]
-    logdet: PolyMatrix | None = None  # whose log det, times -sign, is the objective; `objective` is then 0
-    # What `lowering` leaves for searches and proofs to use. The constraints say all of it too.
-    binary: tuple[str, ...] = ()
-    denominators: Denominators = field(default_factory=dict)  # of the variables that are reciprocals
-    domains: tuple[Part, ...] = ()  # if there are any, their constraints stand in place of those above
+    domains: tuple[Part, ...] = ()  # if there are any, their constraints stand in place of its own
     statement: Statement | None = None  # unless that is just this problem
-    entries: tuple[Entry, ...] = ()
-    orders: dict[int, int] = field(default_factory=dict)  # of the requirements that have one of their own
     origins: dict[int, dict[str, Fraction]] = field(default_factory=dict)  # of those that vanish at a known point
     reserved: frozenset[str] = frozenset()  # the names of the whole problem, if this is a piece of one
-
-    @property
-    def sign(self) -> int:
-        """The factor that turns the objective into one to minimise."""
-        return 1 if self.sense == "min" else -1
 
     @property
     def bound_sign(self) -> int:
@@ -194,6 +174,12 @@ class Form:
     def constraints(self) -> tuple[PolyMatrix, ...]:
         """The inequalities, then the equalities as 1 x 1 matrices."""
         return (*self.inequalities, *map(PolyMatrix.scalar, self.equalities))
+
+    @property
+    def monomials(self) -> list[Monomial]:
+        """Of each term of its targets and its constraints."""
+        matrices = (*self.targets, *self.constraints)
+        return [monomial for matrix in matrices for entry in matrix.entries.values() for monomial in entry.terms]
 
     @cached_property
     def float_bounds(self) -> Bounds:
@@ -334,11 +320,9 @@ class Rewritten:
     def substituted(self, values: dict[str, Polynomial], *steps: Record) -> Rewritten:
         """Replace names everywhere; those that no value mentions leave the problem."""
         gone = set(values) - {name for value in values.values() for name in value.names}
-        form = replace(
-            self.form.substitute(values),
-            variables=tuple(name for name in self.form.variables if name not in gone),
-            parameters=tuple(name for name in self.form.parameters if name not in gone),
-        )
+        variables = tuple(name for name in self.form.variables if name not in gone)
+        parameters = tuple(name for name in self.form.parameters if name not in gone)
+        form = replace(self.form.substitute(values), variables=variables, parameters=parameters)
         back = {**values, **{name: value.substitute(values) for name, value in self.values.items()}}
         return replace(self.then(form, *steps), values=back)
 

@@ -35,8 +35,7 @@ class Frame:
 
 
 def can_shift(form: Form) -> bool:
-    entries = (entry for matrix in (*form.targets, *form.constraints) for entry in matrix.entries.values())
-    made = accumulate(math.prod(1 + k for _, k in powers(monomial)) for entry in entries for monomial in entry.terms)
+    made = accumulate(math.prod(1 + k for _, k in powers(monomial)) for monomial in form.monomials)
     return all(count <= _MOST_SHIFTED_TERMS for count in made) and len(form.variables) <= _MOST_CENTRED_VARIABLES
 
 

@@ -18,8 +18,7 @@ def linear_variables(form: Form) -> frozenset[str]:
     if not form.has_scalar_objective:
         return frozenset()
     partners: dict[str, set[str]] = {name: set() for name in form.variables}
-    entries = (entry for matrix in (*form.targets, *form.constraints) for entry in matrix.entries.values())
-    for monomial in {monomial for entry in entries for monomial in entry.terms if len(monomial) > 1}:
+    for monomial in {monomial for monomial in form.monomials if len(monomial) > 1}:
         for k, name in enumerate(monomial):
             partners[name].update(monomial[:k], monomial[k + 1 :])
     left = {name for name in partners if name not in partners[name]}

@@ -39,13 +39,8 @@ def lowered(statement: Statement) -> Form:
     objective = statement.objective and as_real(statement.objective)
     objective = PolyMatrix(1, {}) if statement.asks_for_a_point else objective
     form = _feasible_set(statement, Domain(()), [*statement.variables, *(objective.names if objective else ())])
-    parts = tuple(
-        Part(
-            one.requirements,
-            _feasible_set(statement, one, (n for k in one.requirements for n in requirements[k].names)),
-        )
-        for one in statement.domains
-    )
+    names = {one: (name for k in one.requirements for name in requirements[k].names) for one in statement.domains}
+    parts = tuple(Part(one.requirements, _feasible_set(statement, one, names[one])) for one in statement.domains)
     form = replace(form, requirements=requirements, domains=parts)
     parameters = set(statement.parameters)
     each = (coefficients_by_monomial(identity, parameters) for identity in statement.parameter_equalities)

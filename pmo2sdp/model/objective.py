@@ -9,14 +9,14 @@ from fractions import Fraction
 from pmo2sdp.algebra.definite import exact_rows, psd_determinant
 from pmo2sdp.algebra.polynomial import as_float
 from pmo2sdp.model.form import Form
-from pmo2sdp.model.statement import Statement
+from pmo2sdp.model.statement import ProblemData
 from pmo2sdp.rounding import as_printed, safe_float
 
 _LOGARITHM_ERROR = 1e-14  # of its size, or of 1
 _LARGEST_LOGARITHM = 700  # of a float
 
 
-def objective_at(form: Form | Statement, parameters: Mapping[str, Fraction]) -> Fraction | None:
+def objective_at(form: ProblemData, parameters: Mapping[str, Fraction]) -> Fraction | None:
     """Exactly; or for a logdet, rounded to the worse side, and None unless its matrix is definite."""
     if form.logdet is None:
         return Fraction(form.objective[0, 0].at(parameters) if form.objective else 0)

@@ -47,10 +47,8 @@ class Coupling:
         )
 
     def users_parameters(self, point: Mapping[str, Fraction]) -> dict[str, Fraction]:
-        return {
-            name: Fraction(self.values[name].at(point)) if name in self.values else point[name]
-            for name in self.original.parameters
-        }
+        values = {name: self.values.get(name, variable(name)) for name in self.original.parameters}
+        return {name: Fraction(value.at(point)) for name, value in values.items()}
 
     def relaxed(self, users: Mapping[str, Fraction]) -> dict[str, Fraction]:
         """The way forth, for the parameters that stand for one of the user's in other units."""

@@ -41,8 +41,8 @@ class Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class Statement:
-    """Its polynomials may hold the imaginary unit and the names of reciprocals, which are no variables."""
+class ProblemData:
+    """What a problem has both as it was written and as `lowering` leaves it."""
 
     variables: tuple[str, ...]  # a complex one stands as its two parts, and an angle as its cosine and its sine
     objective: PolyMatrix | None
@@ -52,14 +52,28 @@ class Statement:
     eigenvalue: str = "smallest"
     parameters: tuple[str, ...] = ()
     requirements: tuple[PolyMatrix, ...] = ()
-    parameter_equalities: tuple[Polynomial, ...] = ()  # one with variables is an identity in them
+    parameter_equalities: tuple[Polynomial, ...] = ()
     title: str = ""
-    logdet: PolyMatrix | None = None  # as in `Form`
+    logdet: PolyMatrix | None = None  # whose log det, times -sign, is the objective; `objective` is then 0
     binary: tuple[str, ...] = ()
-    denominators: Denominators = field(default_factory=dict)
-    domains: tuple[Domain, ...] = ()  # none, or one for each requirement, shared where they are the same
+    denominators: Denominators = field(default_factory=dict)  # by the name of each reciprocal
     entries: tuple[Entry, ...] = ()
     orders: dict[int, int] = field(default_factory=dict)  # of the requirements that have one of their own
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns the objective into one to minimise."""
+        return 1 if self.sense == "min" else -1
+
+
+@dataclass(frozen=True, eq=False)
+class Statement(ProblemData):
+    """Its polynomials may hold the imaginary unit and the names of reciprocals, which are no variables.
+
+    A parameter equality that has variables is an identity in them.
+    """
+
+    domains: tuple[Domain, ...] = ()  # none, or one for each requirement, shared where they are the same
 
     @property
     def users_variables(self) -> tuple[str, ...]:
@@ -68,10 +82,6 @@ class Statement:
     @property
     def angles(self) -> list[str]:
         return angles_in(self.variables)
-
-    @property
-    def sign(self) -> int:
-        return 1 if self.sense == "min" else -1
 
     @property
     def asks_for_a_point(self) -> bool:
@@ -92,18 +102,13 @@ class Statement:
         for domain in self.domains:
             if found := parameters & domain.names:
                 return f"the parameter {excerpt(min(found))} stands under on"
-        matrices = (
-            *self.requirements,
-            *filter(None, [self.logdet]),
-            *map(PolyMatrix.scalar, self.parameter_equalities),
-        )
+        equalities = map(PolyMatrix.scalar, self.parameter_equalities)
+        matrices = (*self.requirements, *filter(None, [self.logdet]), *equalities)
         for product in (one for matrix in matrices for one in products_in(matrix, parameters)):
             first, second = map(excerpt, product[:2])
-            return (
-                f"the parameter {first} is squared"
-                if first == second
-                else f"the parameters {first} and {second} multiply"
-            )
+            if first == second:
+                return f"the parameter {first} is squared"
+            return f"the parameters {first} and {second} multiply"
         cost = self.objective[0, 0].scaled(self.sign) if self.objective else ZERO
         if cost.degree > 2 or (cost.degree == 2 and not completed_squares(cost, exact=False)):
             return f"the objective is not {'convex' if self.sense == 'min' else 'concave'} in the parameters"

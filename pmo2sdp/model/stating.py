@@ -109,11 +109,8 @@ def _is_solid(constraints: list[Item], vocabulary: Vocabulary, on: tuple[Item, .
     """Whether we find that the domain holds a ball, for all values of the binary variables."""
     inequalities, equalities = _constraints([*constraints, *on])
     names = names_behind(set().union(*(matrix.names for matrix in inequalities)), vocabulary.denominators)
-    if (
-        equalities
-        or angles_in(names)
-        or not names.isdisjoint(vocabulary.named("binary") | vocabulary.named("parameter"))
-    ):
+    has_other_roles = angles_in(names) or names & (vocabulary.named("binary") | vocabulary.named("parameter"))
+    if equalities or has_other_roles:
         return False
     return has_interior(list(map(as_real, inequalities)), used_denominators(names, vocabulary.denominators))
 

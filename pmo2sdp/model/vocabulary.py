@@ -31,24 +31,14 @@ class Vocabulary(Parser):
 
     def __init__(self, variables: Any, parameters: Any, binary: Any, complex: Any, angles: Any = ()) -> None:
         listed = {}
-        lists = {
-            "parameters": parameters,
-            "variables": variables,
-            "binary": binary,
-            "complex": complex,
-            "angles": angles,
-        }
-        for key, given in lists.items():
+        lists = {"parameters": parameters, "variables": variables, "binary": binary, "complex": complex}
+        for key, given in (*lists.items(), ("angles", angles)):
             with located(key):
                 listed[key] = () if given is None else listed_names(given)
         self._order = None if variables is None else listed["variables"]
         self._listed = dict.fromkeys(listed["variables"], "variable")
-        for key, role in (
-            ("binary", "binary"),
-            ("complex", "complex"),
-            ("angles", "angle"),
-            ("parameters", "parameter"),
-        ):
+        roles = {"binary": "binary", "complex": "complex", "angles": "angle", "parameters": "parameter"}
+        for key, role in roles.items():
             for name in listed[key]:
                 if (other := self._listed.get(name)) and (other != "variable" or role == "parameter"):
                     raise Error(f"'{name}' is listed in both {'variables' if other == 'variable' else other} and {key}")

@@ -249,11 +249,8 @@ def _matrix_product(first: Any, second: Any) -> Any:
         return wrapped(a @ b)
     left = [[(k, entry) for k, entry in enumerate(row) if entry._polynomial.terms] for row in np.atleast_2d(a)]
     columns = np.atleast_2d(b.T).tolist()
-    sums = [
-        _sum_of_products([(entry, column[k]) for k, entry in row if column[k]._polynomial.terms])
-        for row in left
-        for column in columns
-    ]
+    pairs = ([(a, column[k]) for k, a in row if column[k]._polynomial.terms] for row in left for column in columns)
+    sums = list(map(_sum_of_products, pairs))
     return wrapped(entries_of(sums).reshape(a.shape[:-1] + b.shape[1:]))
 
 

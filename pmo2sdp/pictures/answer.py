@@ -82,15 +82,8 @@ def _feasible_set(axes: Any, result: Result) -> None:
                 axes.contour(*mesh, curve, [0], colors="0.15", linewidths=1)
         axes.set_ylabel(names[1])
         heights = found[:, 1].tolist()
-    axes.plot(
-        found[:, 0],
-        heights,
-        "*",
-        color=_POINT,
-        markersize=14,
-        markeredgecolor="white",
-        label=label if heights else None,
-    )
+    shown = label if heights else None
+    axes.plot(found[:, 0], heights, "*", color=_POINT, markersize=14, markeredgecolor="white", label=shown)
     has_objective = form.objective and not form.requirements
     axes.set_title("Objective on the feasible set" if has_objective else "Least eigenvalue required")
     if heights:
@@ -109,10 +102,8 @@ def _singular_values(axes: Any, result: Result) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"1e{power:.0f}"))
     ranks = ", ".join(map(str, result.ranks[0]["by_order"]))
-    axes.set(
-        xlabel="order",
-        title=f"Singular values: ranks {ranks}" if len(result.ranks) == 1 else "Singular values, all cliques",
-    )
+    title = f"Singular values: ranks {ranks}" if len(result.ranks) == 1 else "Singular values, all cliques"
+    axes.set(xlabel="order", title=title)
     axes.legend(loc="center left")
 
 
@@ -127,8 +118,6 @@ def _closing(axes: Any, result: Result) -> None:
     if result.bound is not None and np.ptp(axes.get_ylim()) < 0.02 * max(1, abs(result.bound)):
         axes.set_ylim(result.bound + np.array([-0.01, 0.01]) * max(1, abs(result.bound)))
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set(
-        xlim=(0.5, len(steps) + 0.6),
-        title="Bound and value" + ("" if result.gap is None else f": gap {result.gap:.0e}"),
-    )
+    title = "Bound and value" + ("" if result.gap is None else f": gap {result.gap:.0e}")
+    axes.set(xlim=(0.5, len(steps) + 0.6), title=title)
     axes.legend(loc="best")

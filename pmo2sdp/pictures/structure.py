@@ -34,10 +34,8 @@ def _dense_sizes(moments: MomentMap) -> list[int]:
     form, order = moments.rewritten.original.minimisation, max(moments.orders)
     weights = [(1, 0), *((matrix.size, (matrix.degree + 1) // 2) for matrix in form.inequalities)]
     count = len(form.variables)
-    return sorted(
-        (t.size * q * math.comb(count + max(order - d, 0), count) for t in form.targets for q, d in weights),
-        reverse=True,
-    )
+    sizes = (t.size * q * math.comb(count + max(order - d, 0), count) for t in form.targets for q, d in weights)
+    return sorted(sizes, reverse=True)
 
 
 def _pattern(axes: Any, sizes: list[int], name: str, colour: str) -> None:
@@ -54,11 +52,8 @@ def _variable_graph(axes: Any, moments: MomentMap) -> None:
 
     goal, is_users = moments.goal, moments.rewritten.is_users
     shown = [k for k, own in enumerate(is_users) if own][:_MOST_VARIABLES]
-    together = [
-        *variables_of_terms(goal.terms.monomial),
-        *variables_of_matrices(goal.weights),
-        *variables_of_matrices(goal.equalities),
-    ]
+    of_constraints = [*variables_of_matrices(goal.weights), *variables_of_matrices(goal.equalities)]
+    together = [*variables_of_terms(goal.terms.monomial), *of_constraints]
     neighbours = graph_of(len(is_users), (set(shown) & set(group) for group in together))
     graph = networkx.Graph({k: neighbours[k] for k in shown})
     is_connected = len(shown) > 2 and networkx.is_connected(graph)
@@ -69,14 +64,8 @@ def _variable_graph(axes: Any, moments: MomentMap) -> None:
             around = corners - corners.mean(axis=0)
             ring = corners[np.argsort(np.arctan2(around[:, 1], around[:, 0]))]
             colour = colormaps["tab10"](number % 10)
-            axes.fill(
-                *ring.T,
-                color=colour,
-                alpha=0.22,
-                linewidth=size * (26 + 4 * (number % 3)),
-                joinstyle="round",
-                clip_on=False,
-            )
+            width = size * (26 + 4 * (number % 3))
+            axes.fill(*ring.T, color=colour, alpha=0.22, linewidth=width, joinstyle="round", clip_on=False)
     axes.add_collection(LineCollection([(place[a], place[b]) for a, b in graph.edges], colors="0.3", linewidths=0.7))
     for k in shown:
         axes.plot(*place[k], "o", color="white", markeredgecolor="0.2", markersize=18 * size)

@@ -117,10 +117,8 @@ class Decide(AboutRequirements):
             residual = safe_text(float(abs(shown.check.residual).max(initial=max(0, -shown.bound))), 1, 2)
             nearness = f"as sums of squares to within {residual} in each scaled coefficient"
         reason = f": {self.no_proof}" if self.no_proof else ""
-        return (
-            f"The requirements{self._as_cleared} hold numerically, {nearness}, and we found no point that breaks them."
-            f" But we have no proof{reason}."
-        )
+        claim = f"The requirements{self._as_cleared} hold numerically, {nearness}"
+        return f"{claim}, and we found no point that breaks them. But we have no proof{reason}."
 
     def advice(self, shown: Evidence | None) -> str:
         return "" if self.is_settled else f"Try {self.stronger_flags}."

@@ -38,9 +38,6 @@ class Design(AboutRequirements):
         self.least_cost = -math.inf  # the limit: no parameters that work do better
         self.ray: ParameterRay | None = None
 
-    def adopt(self, proved: Evidence) -> None:
-        self.evidence = [proved]
-
     def rank(self, evidence: Evidence) -> tuple[float, ...]:
         return evidence.rigorous, not evidence.miss, -evidence.cost
 

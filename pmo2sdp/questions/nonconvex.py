@@ -46,9 +46,6 @@ class NonconvexDesign(AboutRequirements):
     def steps_of(self, steps: list[Step]) -> list[Step]:
         return [replace(step, bound=self.reported_bound(self.evidence[0])) for step in steps]
 
-    def adopt(self, proved: Evidence) -> None:
-        self.evidence = [proved]
-
     def rank(self, evidence: Evidence) -> tuple[float, ...]:
         return (-evidence.cost,)
 

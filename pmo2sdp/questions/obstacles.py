@@ -74,11 +74,8 @@ def _missing_ends(question: Question) -> dict[str, str]:
     if form.only_directions_matter:
         return {}
     pieces = [identity.moments.rewritten for identity in best.relaxation.identities] if best else []
-    boxes = [
-        piece.box or piece.original.minimisation.float_bounds.box
-        for piece in pieces
-        if not piece.form.only_directions_matter
-    ]
+    sized = (piece for piece in pieces if not piece.form.only_directions_matter)
+    boxes = [piece.box or piece.original.minimisation.float_bounds.box for piece in sized]
     words, found = {(True, True): "", (True, False): " (from below)", (False, True): " (from above)"}, dict[str, str]()
     for box in boxes if best else (part.feasible_set.minimisation.float_bounds.box for part in form.parts):
         openness = {name: (low == -math.inf, high == math.inf) for name, (low, high) in box.items()}

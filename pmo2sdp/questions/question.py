@@ -33,9 +33,9 @@ class Question(ABC):
         best = {(one.outcome, one.rigorous, not one.tree): one for one in sorted(standing, key=self.rank)}
         self.evidence = [one for one in known if one is evidence or one in best.values()]
 
-    @abstractmethod
     def adopt(self, proved: Evidence) -> None:
         """Make the answer claim no more than the certificate of that evidence proves, and say that it is proved."""
+        self.evidence = [proved]
 
     @abstractmethod
     def rank(self, evidence: Evidence) -> tuple[float, ...]:

@@ -65,12 +65,9 @@ class AboutRequirements(Question):
 
     def described(self, result: Result, shown: Evidence | None) -> Result:
         statuses, result = self.entry_statuses(), self._answered(result, shown)
-        return replace(
-            result,
-            message=f"{result.message} {entries.blame(self.form, statuses, shown)}".strip(),
-            requirements=entries.records(self.form, statuses, shown),
-            _details=self.best and RequirementDetails(self.best),
-        )
+        message = f"{result.message} {entries.blame(self.form, statuses, shown)}".strip()
+        records, details = entries.records(self.form, statuses, shown), self.best and RequirementDetails(self.best)
+        return replace(result, message=message, requirements=records, _details=details)
 
     @abstractmethod
     def _answered(self, result: Result, shown: Evidence | None) -> Result:

@@ -46,11 +46,9 @@ class Branching:
         self.form = form = search.form.minimisation
         self.work = 0.0  # done so far
         self.slow_work = 0.0  # the part of that which did not narrow the gap at once
-        self.has_ended = not (
-            0 < len(form.variables) - len(linear_variables(form)) <= tuning.MOST_BRANCHED
-            and (form.has_scalar_objective or form.float_bounds.complete)
-            and not is_convex(form)
-        )
+        has_few_variables = 0 < len(form.variables) - len(linear_variables(form)) <= tuning.MOST_BRANCHED
+        can_get_a_box = form.has_scalar_objective or form.float_bounds.complete
+        self.has_ended = not (has_few_variables and can_get_a_box) or is_convex(form)
         self._root = Node(dict.fromkeys(form.variables, (-math.inf, math.inf)))
         self._leaves: list[_Leaf] = []  # a heap
         self._serials = count()
@@ -120,10 +118,8 @@ class Branching:
         self._least_order = least_order(part.rewritten.form)
         self._order = max(self._order, self._least_order)
         self._leaves = [_Leaf(self._root.bound, next(self._serials), self._root)]
-        if (
-            self._cost(self._least_order) * len(wanted_ends(part))
-            < tuning.SHRINKING_SHARE * self.budget.deadline.remaining()
-        ):
+        shrinking = self._cost(self._least_order) * len(wanted_ends(part))
+        if shrinking < tuning.SHRINKING_SHARE * self.budget.deadline.remaining():
             self._tighten(self._root, self._least_order)
         part = self._part(self._root)
         self._cuts_below = any(high - low == math.inf for n, (low, high) in part.box.items() if n not in part.raised)

@@ -92,10 +92,8 @@ class Part:
         is_raised = order > least_order(self.rewritten.form)
         rewritten, large = self._projected if is_raised else (self.rewritten, [])
         rewritten = with_multiples(rewritten, order)
-        original, form = (
-            rewritten.original,
-            replace(rewritten.form, inequalities=(*rewritten.form.inequalities, *large)),
-        )
+        original = rewritten.original
+        form = replace(rewritten.form, inequalities=(*rewritten.form.inequalities, *large))
         if objective is not None:
             original = replace(original, objective=PolyMatrix.scalar(objective))
             form = replace(form, objective=PolyMatrix.scalar(objective.substitute(rewritten.values)))

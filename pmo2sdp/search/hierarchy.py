@@ -59,10 +59,8 @@ class Candidate:
             (one.order, one.terms, one.grouping, one.multiplier, one.products, not one.is_odd, *one.orders)
             for one in (self, other)
         )
-        is_alike = (self.frame, self.scalarize) == (other.frame, other.scalarize) and other.clique_orders in (
-            None,
-            self.clique_orders,
-        )
+        has_my_cliques = other.clique_orders in (None, self.clique_orders)
+        is_alike = (self.frame, self.scalarize) == (other.frame, other.scalarize) and has_my_cliques
         keeps_no_more = self.kept <= other.kept or self.order < other.order
         return is_alike and keeps_no_more and all(a <= b for a, b in zip(mine, theirs, strict=True))
 
@@ -110,13 +108,8 @@ class Hierarchy:
         if self.form.has_hole or self.form.is_chebyshev:  # the multiplier, or the products of the basis, join all terms
             return [Candidate(self.least_order, TermSparsity.SIGNS, Grouping.WHOLE)]
         lowest = least_order(replace(self.form, inequalities=()))
-        start = Candidate(
-            self.least_order,
-            TermSparsity.BLOCK,
-            Grouping.CLIQUES,
-            self.chosen.multiplier,
-            scalarize=self.chosen.scalarize,
-        )
+        multiplier, scalarize = self.chosen.multiplier, self.chosen.scalarize
+        start = Candidate(self.least_order, TermSparsity.BLOCK, Grouping.CLIQUES, multiplier, scalarize=scalarize)
         found = [start]
         if any(len(pattern_cliques(matrix)) > 1 for matrix in self.form.inequalities):
             found.append(replace(start, grouping=Grouping.SPLIT))
@@ -135,10 +128,8 @@ class Hierarchy:
                 found.append((Move.ORDER, replace(last, order=last.order + 1)))
             return found
         if last.terms < TermSparsity.SIGNS:
-            found += [
-                (Move.TERMS, replace(last, terms=TermSparsity(last.terms + 1))),
-                (Move.TERMS, replace(last, terms=TermSparsity.SIGNS)),
-            ]
+            coarser = TermSparsity(last.terms + 1), TermSparsity.SIGNS
+            found += [(Move.TERMS, replace(last, terms=terms)) for terms in coarser]
         # At order 1 with a scalar objective, cliques lose nothing: the moment matrix has a PSD completion.
         if last.grouping < Grouping.WHOLE and (last.order > 1 or self.has_matrix or last.grouping == Grouping.SPLIT):
             found.append((Move.GROUPING, replace(last, grouping=Grouping(last.grouping + 1))))

@@ -222,14 +222,8 @@ def _are_alike(one: Rewritten, other: Rewritten) -> bool:
 
 def _kind_of(piece: Rewritten) -> object:
     form = piece.form
-    return (
-        piece.is_normalised,
-        bool(piece.unsheared),
-        form.linear,
-        form.has_hole,
-        form.is_chebyshev,
-        len(form.variables),
-    )
+    of_form = form.linear, form.has_hole, form.is_chebyshev, len(form.variables)
+    return piece.is_normalised, bool(piece.unsheared), of_form
 
 
 def _shape(candidate: Candidate, each: list[MomentMap]) -> object:

@@ -44,13 +44,8 @@ def raised_where_broken(
         return []
     if not all(rewritten.is_users) or not evidence.has_moments or candidate.products:
         return []
-    point = (
-        None
-        if best is None
-        else dict(
-            zip(form.variables, rewritten.coordinates(best[: len(rewritten.original.variables)]).tolist(), strict=True)
-        )
-    )
+    at = None if best is None else rewritten.coordinates(best[: len(rewritten.original.variables)])
+    point = None if at is None else dict(zip(form.variables, at.tolist(), strict=True))
     number = {name: k for k, name in enumerate(form.variables, 1)}
     wanted = set()
     for k, matrix in enumerate(form.inequalities):

@@ -190,11 +190,7 @@ class ScenarioBound:
         """For each point where a requirement fails whatever its multipliers are."""
         for implied in implied_requirements(self._form):
             search = Counterexamples(implied, [0], {})
-            search.search(
-                lambda points: chain(points.random_starts(_STARTS[1]), starts_at_all_scales(points)),
-                budget,
-                search.misses,
-            )
+            search.search(_wide_starts, budget, search.misses)
             for miss in search.misses()[:1]:
                 for x in _inwards(search.point_sets[0], miss.point.x):
                     known, named = set(self._blocks), dict(zip(implied.variables, x.tolist(), strict=True))
@@ -250,6 +246,10 @@ class ScenarioBound:
     def _contradiction(self, solved: Solved, budget: Budget) -> Proof | None:
         proof = solved.proof([0] * len(solved.near), budget) if solved.value < -_BELOW_ZERO else None
         return proof if proof and proof.limit > 0 else None
+
+
+def _wide_starts(points: PointSet) -> Iterator[Start]:
+    return chain(points.random_starts(_STARTS[1]), starts_at_all_scales(points))
 
 
 def _inwards(points: PointSet, x: Array) -> Iterator[Array]:

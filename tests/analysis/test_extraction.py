@@ -7,7 +7,7 @@ from helpers import assert_checked_points, paper
 import pmo2sdp as pmo
 from pmo2sdp.algebra.monomials import all_monomials, values_at
 from pmo2sdp.analysis.atoms import extract_atoms
-from pmo2sdp.analysis.ranks import numerical_ranks
+from pmo2sdp.analysis.ranks import CliqueRanks, numerical_ranks
 
 
 @pytest.mark.parametrize("noise", [0, 1e-7])
@@ -27,7 +27,7 @@ def test_random_atomic_measures_are_recovered(seed, noise):
     matrix = columns @ columns.T + error + error.T
     (rank,) = numerical_ranks(np.linalg.svd(matrix)[1][None], max(noise, 1e-12))
     assert rank == columns.shape[1]
-    atoms = extract_atoms(matrix, count, rows, 3, rank, 1e-2)
+    atoms = extract_atoms(CliqueRanks(list(range(count)), list(range(rows)), matrix, [rank] * 4, [], 3, False), 3, 1e-2)
     assert len(atoms) == len(points)
     for point, factor in zip(points, factors, strict=True):
         atom = min(atoms, key=lambda atom: abs(atom.point - point).max())

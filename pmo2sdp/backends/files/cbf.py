@@ -169,12 +169,8 @@ def _read_coefficients(file: _File, keyword: str, lines: Lines) -> tuple[Array, 
     if len(value) != count:
         raise Error(f"line {line - 1}: {keyword} announces {count} lines but has {len(value)}; is the file cut off?")
     index = dict(zip(_TABLES[keyword], columns, strict=True))
-    ends = {
-        "x": file.count("VAR"),
-        "g": file.count("CON"),
-        "X": len(file.sizes["PSDVAR"]),
-        "G": len(file.sizes["PSDCON"]),
-    }
+    ends = {"x": file.count("VAR"), "g": file.count("CON")}
+    ends |= {"X": len(file.sizes["PSDVAR"]), "G": len(file.sizes["PSDCON"])}
     for name in index.keys() & ends.keys():
         refuse_rows((index[name] < 0) | (index[name] >= ends[name]), body, line, "an index is out of range")
     place, variable = index.get("g", np.zeros(count, np.int64)), index.get("x", np.full(count, CONSTANT))

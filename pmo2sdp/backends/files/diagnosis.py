@@ -59,29 +59,22 @@ def mismatch(program: ConicProgram, found: SolutionFile) -> str | None:
         return "constraints"
     residual = abs(check_dual(program, solution).residual).max()
     is_excused = solution.solver == "dsdp" and trouble(program, found)
-    return (
-        "objective"
-        if residual > allowed * abs(program.objective).max(initial=1) + in_objective and not is_excused
-        else None
-    )
+    is_missed = residual > allowed * abs(program.objective).max(initial=1) + in_objective
+    return "objective" if is_missed and not is_excused else None
 
 
 def trouble(program: ConicProgram, found: SolutionFile) -> str | None:
     """Why the solver did badly, where its file shows that, and the remedy."""
     solution, data = found.solution, abs(program.constant).max(initial=1)
     if solution.solver == "dsdp" and _NEAR_BOUND * _DSDP_BOUND <= abs(solution.primal).max(initial=0) <= _DSDP_BOUND:
-        return (
-            f"DSDP bounds every variable by {_DSDP_BOUND:g}, and this solution comes near that. "
-            f"Raise DSDP's -boundy. {_RESCALE}"
-        )
+        cause = f"DSDP bounds every variable by {_DSDP_BOUND:g}, and this solution comes near that."
+        return f"{cause} Raise DSDP's -boundy. {_RESCALE}"
     if solution.solver == "dsdp" and _shift(program, found) > _MISFIT * data:
         return f"DSDP found no feasible point. Raise its -penalty. {_RESCALE}"
     in_constraints, in_objective = found.admitted
     if in_constraints > _MISFIT * data or in_objective > _MISFIT * abs(program.objective).max(initial=1):
-        return (
-            f"SDPA stopped with feasibility errors of {in_constraints:.1e} and {in_objective:.1e}. "
-            f"Give it a larger starting point (line 3 of its parameter file). {_RESCALE}"
-        )
+        cause = f"SDPA stopped with feasibility errors of {in_constraints:.1e} and {in_objective:.1e}."
+        return f"{cause} Give it a larger starting point (line 3 of its parameter file). {_RESCALE}"
     return None
 
 

@@ -66,10 +66,8 @@ class Runs:
         program, unscaled = normalise(presolved.program)
         program, from_dual = dualise(program) if attempt.on_dual else (program, None)
         guess = None if start is None or from_dual else decomposed.guess(start)[presolved.variables]
-        run, solver = (
-            replace(run, start=guess, is_gap_tight=self.is_gap_tight, meanwhile=self.meanwhile),
-            attempt.solver,
-        )
+        solver = attempt.solver
+        run = replace(run, start=guess, is_gap_tight=self.is_gap_tight, meanwhile=self.meanwhile)
         # Unlike the attempt's own cost, this leaves out the steps for accuracy, between which a solver can be stopped.
         rough = solver.cost(self._task) if solver.cost else least_cost(self._task, is_interior=True)
         is_apart = rough.work > solver.own_process_from

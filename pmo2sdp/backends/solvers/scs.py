@@ -58,12 +58,8 @@ def solutions(program: ConicProgram, run: Run) -> Iterator[ConicSolution]:
         while status == SolverStatus.INACCURATE:
             if (remaining := run.deadline.remaining()) <= 0:
                 return
-            solver.update(
-                eps_abs=tolerance,
-                eps_rel=tolerance,
-                max_iters=min(due - spent, longest),
-                time_limit_secs=min(remaining, _NO_TIME_LIMIT),
-            )
+            iterations, seconds = min(due - spent, longest), min(remaining, _NO_TIME_LIMIT)
+            solver.update(eps_abs=tolerance, eps_rel=tolerance, max_iters=iterations, time_limit_secs=seconds)
             with silently():  # it prints some warnings whatever we ask of it
                 found = solver.solve(warm_start=True, **guess)
             spent, guess, code = spent + max(1, found["info"]["iter"]), {}, found["info"]["status_val"]

@@ -49,11 +49,8 @@ def solutions(solver: str, program: ConicProgram, run: Run) -> Iterator[ConicSol
 def _module_path() -> list[str]:
     """Ours, without the user's folder, where a file may have the name of a module. Our own home comes last."""
     here = users_folder()
-    folders = [
-        Path(entry).resolve()
-        for entry in sys.path
-        if isinstance(entry, str | os.PathLike) and (here or os.path.isabs(entry))
-    ]
+    paths = (Path(entry) for entry in sys.path if isinstance(entry, str | os.PathLike))
+    folders = [path.resolve() for path in paths if here or path.is_absolute()]
     installed = Path(pickle.__file__).resolve().parent, Path(sys.modules["numpy"].__path__[0]).resolve().parent
     home = Path(__file__).resolve().parents[__name__.count(".")]
     return [str(folder) for folder in (*(one for one in folders if one != here or one in installed), home)]

@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpq_mat
 from scipy import linalg, sparse
 
-from pmo2sdp.algebra.linear import float_matrix, row_basis
+from pmo2sdp.algebra.linear import float_matrix, rational_matrix, row_basis
 from pmo2sdp.arrays import Array, square_places, triangle
 from pmo2sdp.conic.triplets import Sparse
 
@@ -59,6 +59,12 @@ Face = Sequence[Span]
 def without_rows(face: Face, is_zero: Sequence[Array]) -> Face:
     pairs = zip(face, is_zero, strict=True)
     return [Span(span.matrix * Span.of_rows(~rows).matrix) if rows.any() else span for span, rows in pairs]
+
+
+def without_kernels(face: Face, kernels: Sequence[Sequence[Sequence[Any]]]) -> list[Span]:
+    """For each block, rational vectors on which it is zero."""
+    pairs = zip(face, kernels, strict=True)
+    return [span.without(rational_matrix(rows) * span.matrix) if rows else span for span, rows in pairs]
 
 
 def null_basis(rows: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pmo2sdp import limits
 from pmo2sdp.algebra.matrix import PolyMatrix
-from pmo2sdp.algebra.polynomial import ZERO, Polynomial, Rational, as_float
+from pmo2sdp.algebra.polynomial import ZERO, Rational, as_float
 from pmo2sdp.algebra.terms import Terms, exact_coefficients
 from pmo2sdp.analysis.evidence import Evidence
 from pmo2sdp.arrays import Array, joined
@@ -33,7 +33,7 @@ from pmo2sdp.certify.rounding import (
     requirements_claim,
     square_record,
 )
-from pmo2sdp.certify.sum_of_squares import monomials_of
+from pmo2sdp.certify.sum_of_squares import equality_multipliers
 from pmo2sdp.compiled import Compiled
 from pmo2sdp.conic.forced_zeros import usable_rows
 from pmo2sdp.conic.presolve import live_rows
@@ -170,15 +170,7 @@ def _record(moments: MomentMap, each_squares: list[list[Squares]], multipliers: 
         for own, factor, weights in listed
         if own
     ]
-    multiples: dict[tuple[int, int, int], dict[Any, Fraction]] = {}
-    places = zip(
-        *(part.tolist() for part in (moments.multiples.equality, moments.multiples.row, moments.multiples.column)),
-        strict=True,
-    )
-    monomials = monomials_of(moments, moments.multiples.monomial)
-    for place, monomial, value in zip(places, monomials, multipliers, strict=True):
-        multiples.setdefault(place, {})[monomial] = value
-    return identity_record(moments, squares, [(*place, Polynomial(terms)) for place, terms in multiples.items()])
+    return identity_record(moments, squares, equality_multipliers(moments, multipliers))
 
 
 def _packed_gram(size: int, squares: list[Squares]) -> Array:

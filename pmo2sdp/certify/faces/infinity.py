@@ -10,9 +10,9 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-from pmo2sdp.algebra.linear import as_fraction, rational_matrix
+from pmo2sdp.algebra.linear import as_fraction
 from pmo2sdp.algebra.polynomial import Monomial, Polynomial, Rational, constant, variable
-from pmo2sdp.certify.faces.face import Face, Span
+from pmo2sdp.certify.faces.face import Face, Span, without_kernels
 from pmo2sdp.certify.sum_of_squares import monomials_of
 from pmo2sdp.model.form import Form
 from pmo2sdp.model.moment_map import MomentMap
@@ -67,5 +67,4 @@ def without_fast_growth(face: Face, moments: MomentMap) -> list[Span]:
             on_plane = [Polynomial({node: 1}).substitute(plane).terms for node in nodes]
             too_high = sorted({m for terms in on_plane for m in terms if 2 * len(m) > degree})
             rows += ([terms.get(m, 0) for terms in on_plane] for m in too_high)
-    pairs = zip(face, kernels, strict=True)
-    return [span.without(rational_matrix(rows) * span.matrix) if rows else span for span, rows in pairs]
+    return without_kernels(face, kernels)

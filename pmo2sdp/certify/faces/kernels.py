@@ -17,16 +17,18 @@ from pmo2sdp.algebra.linear import as_fraction, rational_matrix
 from pmo2sdp.algebra.polynomial import logarithm
 from pmo2sdp.arrays import Array, triangle
 from pmo2sdp.budget import Budget
-from pmo2sdp.certify.faces import refinement
 from pmo2sdp.certify.faces.face import Face, Span, null_basis, without_rows
 from pmo2sdp.certify.faces.reduced import Interior, Reduced
 from pmo2sdp.certify.faces.system import require_affordable
+from pmo2sdp.certify.low_rank import LowRankEquations
 
 _ZERO = 1e-6  # a diagonal entry below this is 0,
 _CLEAR = 100  # if its moment is this many times as large
 _CUTS = (1e-5, 1e-2, -1e-3, 0)  # of the eigenvalues of moments less Gram matrix; a negative one takes the undecided too
 _MOST_LEFT, _MOST_LOW_RANKS = 0.2, 5  # a few squares leave at most this share of the trace to the other eigenvalues
 _ACCURACIES = (1e-9, 1e-7, 1e-5, 1e-3)  # of a subspace from a solver
+_REFINED_ACCURACY, _REFINED_BITS = 1e-70, -280  # of one that is refined, with digits to spare; and of its residual
+_MOST_REFINED = 1200  # unknowns, since the Jacobian is dense
 _CONFIRMING = 1e-5  # times the accuracy that the lattice had
 _LATTICE_WORK = (2e-5, 1e-7)  # for each entry of a block, and for the fourth power of its size
 _CHANCE = 1e-3  # a whole vector that lies this unlikely near to a subspace lies in it
@@ -53,12 +55,12 @@ def smaller_faces(reduced: Reduced, interior: Interior, budget: Budget) -> Itera
                     (_exact(vectors[:, rank:]), _exact(vectors[:, :rank]))
                     for (_, vectors), rank in zip(spectra, ranks, strict=True)
                 ]
-            elif factors := refinement.refined_factors(reduced, interior, list(ranks), budget):
+            elif factors := _refined_factors(reduced, interior, list(ranks), budget):
                 nulls = (null_basis(factor.transpose()) for factor in factors)
                 found = [(kernel, null_basis(kernel.transpose())) for kernel in nulls]
             else:
                 continue
-            accuracies = (refinement.ACCURACY,) if is_refined else _ACCURACIES
+            accuracies = (_REFINED_ACCURACY,) if is_refined else _ACCURACIES
             kernels = [_rational_kernels(subspaces, accuracies) for subspaces in found]
             sure, guessed = ([span.without(pair[k]) for span, pair in zip(face, kernels, strict=True)] for k in (0, 1))
             if tuple(span.rank for span in sure) == ranks:
@@ -67,6 +69,18 @@ def smaller_faces(reduced: Reduced, interior: Interior, budget: Budget) -> Itera
                 later = [sure, guessed, *later] if is_refined else [*later, sure, guessed]
     distinct = {tuple(span.rank for span in one): one for one in reversed(later)}
     yield from (one for ranks, one in reversed(distinct.items()) if sum(ranks) < reduced.sizes.sum())
+
+
+def _refined_factors(reduced: Reduced, interior: Interior, ranks: list[int], budget: Budget) -> list[Any] | None:
+    """An exact matrix L of that rank for each block, with digits enough to read a kernel of long numbers off it."""
+    rows = reduced.pivots.rows
+    if interior.point is None or not 0 < reduced.sizes @ ranks + len(rows) + len(reduced.units) <= _MOST_REFINED:
+        return None
+    spectra = map(np.linalg.eigh, reduced.blocks(interior.point))
+    factors = [(v * np.sqrt(abs(s)))[:, len(s) - rank :] for (s, v), rank in zip(spectra, ranks, strict=True)]
+    exact, target = reduced.exact_equations()
+    equations = LowRankEquations(exact, reduced.matrix[rows].toarray(), target, factors)
+    return equations.refined(interior.point[reduced.places :], interior.weights, _REFINED_BITS, budget)
 
 
 def _low_ranks(reduced: Reduced, interior: Interior) -> dict[tuple[int, ...], None]:
@@ -103,7 +117,7 @@ def _whole_vectors(complement: Any, accuracies: tuple[float, ...]) -> Any:
     dimension = size - complement.ncols()
     for accuracy in accuracies:
         # An irrational subspace can lie in a small rational one, which beats chance. Digits to spare tell it apart.
-        most = Fraction(accuracy * _CONFIRMING if accuracy == refinement.ACCURACY else 1 / _CLEAR)
+        most = Fraction(accuracy * _CONFIRMING if accuracy == _REFINED_ACCURACY else 1 / _CLEAR)
         scaled = (complement * round(1 / accuracy)).tolist()
         rows = [[int(k == i) for k in range(size)] + [x.floor() for x in row] for i, row in enumerate(scaled)]
         lattice = fmpz_mat(rows)

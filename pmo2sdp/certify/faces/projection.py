@@ -130,10 +130,8 @@ def _squares(span: Span, factor: Any, rest: dict[tuple[int, int], Any]) -> list[
     if min(diagonal) < 0:
         return None
     found += (_whole([column], weight) for column, weight in zip(span.columns, diagonal, strict=True))
-    return [
-        _whole([dict(enumerate(column)) for column in (span.matrix * factor).transpose().tolist()], fmpq(1)),
-        *found,
-    ]
+    columns = [dict(enumerate(column)) for column in (span.matrix * factor).transpose().tolist()]
+    return [_whole(columns, fmpq(1)), *found]
 
 
 def _whole(columns: list[Column], weight: Any) -> Squares:

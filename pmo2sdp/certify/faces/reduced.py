@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
+from flint import fmpq_mat
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from pmo2sdp.algebra.linear import rational_matrix
 from pmo2sdp.arrays import Array, offsets, square_places, triangle, triangle_pairs, unpacked
 from pmo2sdp.backends.solvers.direct import accurate_solution
 from pmo2sdp.budget import Budget
@@ -106,6 +109,18 @@ class Reduced:
                 add_multiple(found, system.exact_column(start + b * (b + 1) // 2 + a) if a <= b else (), x * y)
         return found
 
+    def exact_equations(self) -> tuple[Any, Any]:
+        """The independent rows of `matrix` and of `target`."""
+        index = {row: k for k, row in enumerate(self.pivots.rows.tolist())}
+        units = rational_matrix([[1] * self.places + self.units.tolist() + [self.scale]]).entries()
+        matrix = fmpq_mat(len(index), self.matrix.shape[1])
+        for column in range(matrix.ncols()):
+            for row, value in self.exact_column(column).items():
+                if row in index:
+                    matrix[index[row], column] = value / units[column]
+        target = dict(self.system.exact_column(self.system.target_column))
+        return matrix, fmpq_mat(len(index), 1, [target.get(row, 0) for row in index]) / units[-1]
+
     def gain(self, point: Array) -> float:
         return float(self.system.gains / self.units @ point[self.places :]) * self.scale
 
@@ -134,11 +149,8 @@ class Reduced:
             return None
         room = float(found.multipliers[0])
         blocks, moments = found.dual + room * identity, program.slack(np.nan_to_num(found.primal))
-        point = (
-            np.append(blocks[: self.places], found.multipliers[1:]) / blocks[self.places]
-            if blocks[self.places] > 0
-            else None
-        )
+        weight = blocks[self.places]  # of the target
+        point = np.append(blocks[: self.places], found.multipliers[1:]) / weight if weight > 0 else None
         weights = np.nan_to_num(found.primal[: len(target)]) / np.sqrt((self.matrix[self.pivots.rows] ** 2).sum(axis=1))
         return Interior(room, self.blocks(blocks), self.blocks(moments), weights, point)
 

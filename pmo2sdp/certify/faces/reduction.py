@@ -59,11 +59,9 @@ def exact_solution(system: System, face: Face, floor: float, budget: Budget) -> 
 
 def _backed_off(reduced: Reduced, point: Array | None, budget: Budget) -> Solution | None:
     """The best point has no room, so it takes a little of the inner one."""
-    if (
-        point is None
-        or not np.isfinite(inner := reduced.projected(point)).all()
-        or (safe := rounded(reduced, inner, budget)) is None
-    ):
+    if point is None or not np.isfinite(inner := reduced.projected(point)).all():
+        return None
+    if (safe := rounded(reduced, inner, budget)) is None:
         return None
     if reduced.system.gains.any() and (best := reduced.best(budget.unlimited())) is not None:
         best = reduced.projected(best)

@@ -12,7 +12,7 @@ from pmo2sdp.algebra.definite import exact_rows
 from pmo2sdp.algebra.linear import as_fraction, rational_matrix
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.budget import Budget
-from pmo2sdp.certify.faces.face import Face, null_basis
+from pmo2sdp.certify.faces.face import Face, null_basis, without_kernels
 from pmo2sdp.certify.sum_of_squares import monomials_of
 from pmo2sdp.local.feasibility import holds_exactly
 from pmo2sdp.model.moment_map import MomentMap
@@ -40,10 +40,7 @@ def without_zeros(
             if matrices and (vectors := _common_kernel(matrices, point)) and holds_exactly(form, point):
                 for block, kernel in _kernels(moments, number, point, vectors):
                     kernels[block].append(kernel)
-    return [
-        span.without(rational_matrix(rows) * span.matrix) if rows else span
-        for span, rows in zip(face, kernels, strict=True)
-    ]
+    return without_kernels(face, kernels)
 
 
 def _common_kernel(matrices: list[PolyMatrix], point: Point) -> list[list[Any]] | None:

@@ -64,13 +64,11 @@ def _clique_tree(matrix: PolyMatrix, cliques: list[Clique]) -> tuple[list[Clique
     most of their variables already.
     """
     holders = Counter(pair for clique in cliques for pair in _pairs(clique))
-    own, shared = (
-        [
-            {name for pair in _pairs(clique) if (holders[pair] > 1) == many for name in matrix[pair].names}
-            for clique in cliques
-        ]
-        for many in (False, True)
-    )
+
+    def names_in(clique: list[int], is_shared: bool) -> set[str]:
+        return {name for pair in _pairs(clique) if (holders[pair] > 1) == is_shared for name in matrix[pair].names}
+
+    own, shared = ([names_in(clique, is_shared) for clique in cliques] for is_shared in (False, True))
     users: dict[object, list[int]] = {}  # by row and by variable
     for number, clique in enumerate(cliques):
         for key in (*clique, *own[number]):

@@ -33,8 +33,7 @@ def _linear_pivots(form: Form) -> dict[str, Polynomial]:
     linear = [h for h in form.equalities if h.degree == 1 and (is_small or len(h.names) <= 2)]
     if not linear:
         return {}
-    entries = [entry for matrix in (*form.targets, *form.constraints) for entry in matrix.entries.values()]
-    uses = Counter(name for entry in entries for monomial in entry.terms if len(monomial) > 1 for name in monomial)
+    uses = Counter(name for monomial in form.monomials if len(monomial) > 1 for name in monomial)
     values: dict[str, Polynomial] = {}
     mentioned: set[str] = set()
     for equality in linear:

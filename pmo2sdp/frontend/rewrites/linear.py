@@ -38,14 +38,10 @@ def linear_reciprocals(rewritten: Rewritten) -> frozenset[str]:
     """
     form = rewritten.form
     names = frozenset(rewritten.original.denominators.keys() & rewritten.box.keys())
-    if (
-        not names
-        or not form.has_scalar_objective
-        or any(rewritten.box[name][1] - rewritten.box[name][0] == math.inf for name in names)
-    ):
+    widths = (rewritten.box[name][1] - rewritten.box[name][0] for name in names)
+    if not names or not form.has_scalar_objective or math.inf in widths:
         return frozenset()
-    entries = (entry for matrix in (*form.targets, *form.constraints) for entry in matrix.entries.values())
-    is_linear = all(sum(name in names for name in monomial) <= 1 for entry in entries for monomial in entry.terms)
+    is_linear = all(sum(name in names for name in monomial) <= 1 for monomial in form.monomials)
     return names if is_linear else frozenset()
 
 

@@ -70,10 +70,8 @@ def with_sides_for_products(rewritten: Rewritten) -> Rewritten:
     form = rewritten.form
     sides = {name: pair for name, span in rewritten.box.items() if len(pair := sides_of(name, span)) == 2}
     products = {PolyMatrix.scalar(low.times(high)).direction(): (low, high) for low, high in sides.values()}
-    each = (
-        map(PolyMatrix.scalar, products.get(m.direction(), ())) if m.direction() in products else [m]
-        for m in form.inequalities
-    )
+    factors = ((matrix, products.get(matrix.direction())) for matrix in form.inequalities)
+    each = ([matrix] if own is None else map(PolyMatrix.scalar, own) for matrix, own in factors)
     return rewritten.then(replace(form, inequalities=tuple(matrix for own in each for matrix in own)))
 
 
@@ -96,8 +94,7 @@ def with_balls(rewritten: Rewritten, cliques: Sequence[Sequence[int]]) -> Rewrit
 def with_linear_products(rewritten: Rewritten, most: int) -> Rewritten:
     """Products of pairs of linear constraints and bounds, those of bounds only where the two variables multiply."""
     form = rewritten.form
-    entries = [entry for matrix in (*form.targets, *form.constraints) for entry in matrix.entries.values()]
-    pairs = {monomial for entry in entries for monomial in entry.terms if len(set(monomial)) == len(monomial) == 2}
+    pairs = {monomial for monomial in form.monomials if len(set(monomial)) == len(monomial) == 2}
     sides = {name: sides_of(name, span) for name, span in rewritten.box.items()}
     products = [[a, b] for x, y in sorted(pairs) if x in sides and y in sides for a in sides[x] for b in sides[y]]
     linear = [matrix[0, 0] for matrix in form.inequalities if matrix.size == 1 and matrix.degree == 1]

@@ -23,19 +23,13 @@ _DIGITS = 3  # of a shift, beside the ellipsoid's own width
 def sheared(rewritten: Rewritten, guides: Sequence[PolyMatrix] = ()) -> Rewritten:
     """For the constraint or guide with the most variables whose quadratic part is definite and thin."""
     form = rewritten.form
-    if (
-        sum(len(entry.terms) for matrix in (*form.targets, *form.constraints) for entry in matrix.entries.values())
-        > _MOST_TERMS
-    ):
+    if len(form.monomials) > _MOST_TERMS:
         return rewritten
     quadrics = (matrix[0, 0] for matrix in (*form.constraints, *guides) if matrix.size == 1 and matrix.degree == 2)
     for quadric in sorted(quadrics, key=lambda one: -len(one.names)):
         names = [name for name in form.variables if name in quadric.names]
-        if (
-            len(names) <= _MOST_VARIABLES
-            and _held_upright(form).isdisjoint(names)
-            and (shifts := _shifts(quadric, names))
-        ):
+        may_shear = len(names) <= _MOST_VARIABLES and _held_upright(form).isdisjoint(names)
+        if may_shear and (shifts := _shifts(quadric, names)):
             values = {name: variable(name).plus(shift) for name, shift in shifts.items()}
             step = {"kind": "shear", "shifts": list(shifts.items())}
             undone = {name: value.substitute(rewritten.unsheared) for name, value in _undone(shifts).items()}
@@ -62,16 +56,10 @@ def _shifts(quadric: Polynomial, names: list[str]) -> dict[str, Polynomial]:
     inverse = np.linalg.inv(np.linalg.cholesky(correlation).T)
     digits = _DIGITS + int(np.log10(abs(inverse).max()))
     steps = inverse / np.diagonal(inverse) * units[:, None] / units
-    found = {
-        name: Polynomial(
-            {
-                (names[j],): simplest(Fraction(f"{steps[i, j]:.{digits}e}"))
-                for j in range(i + 1, len(names))
-                if abs(inverse[i, j]) > 10.0**-_DIGITS
-            }
-        )
-        for i, name in enumerate(names)
-    }
+    found = {}
+    for i, name in enumerate(names):
+        later = (j for j in range(i + 1, len(names)) if abs(inverse[i, j]) > 10.0**-_DIGITS)
+        found[name] = Polynomial({(names[j],): simplest(Fraction(f"{steps[i, j]:.{digits}e}")) for j in later})
     return {name: shift for name, shift in found.items() if shift.terms}
 
 

@@ -48,10 +48,8 @@ def named_cliques(goal: Goal, names: Sequence[Sequence[str]], users: Sequence[st
 def require_cover(goal: Goal, cliques: Sequence[Clique], orders: Sequence[int]) -> None:
     """Every term of the targets and every constraint needs a clique that holds it, at a high enough order."""
     index = CliqueIndex(cliques)
-    needs = [
-        ("a term of the objective or requirement", frozenset(k - 1 for k in row if k), sum(map(bool, row)))
-        for row in goal.terms.monomial.tolist()
-    ]
+    term = "a term of the objective or requirement"
+    needs = [(term, frozenset(k - 1 for k in row if k), sum(map(bool, row))) for row in goal.terms.monomial.tolist()]
     for terms in (goal.weights, goal.equalities):
         pairs = zip(variables_of_matrices(terms), terms.degrees.tolist(), strict=True)
         needs += [("a constraint", frozenset(used), degree) for used, degree in pairs]

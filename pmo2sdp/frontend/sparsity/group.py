@@ -62,10 +62,8 @@ def _terms(goal: Goal) -> Iterator[Term]:
 
     for parameter, part in form.by_parameter(block_diagonal(form.targets)).items():
         yield from of_matrix(part, first_row, ("target", parameter))
-    firsts = [
-        *(first_inner + offsets(goal.weights.sizes)[1:-1]).tolist(),
-        *range(first_equality, goal.first_objects[4]),
-    ]
+    of_inequalities = (first_inner + offsets(goal.weights.sizes)[1:-1]).tolist()
+    firsts = [*of_inequalities, *range(first_equality, goal.first_objects[4])]
     for first, matrix in zip(firsts, form.constraints, strict=True):
         normalised = matrix.scaled(1 / Fraction(matrix.largest_coefficient or 1))
         yield from of_matrix(normalised, first, "constraint", first >= first_equality)
@@ -96,10 +94,8 @@ def reduction_of(moments: MomentMap) -> Reduction | None:
     nodes, variables, rows = (list(filter(None, action)) for action in actions)
     places = place_orbits(blocks.sizes, nodes)
     found = [Component(*one) for one in symmetry.components or ()] or components_of(blocks.sizes, nodes, places)
-    row_units = np.append(
-        np.ones(len(goal.gains)),
-        _units(goal.form.constraints)[len(goal.form.inequalities) :][moments.multiples.equality],
-    )
+    equality_units = _units(goal.form.constraints)[len(goal.form.inequalities) :]
+    row_units = np.append(np.ones(len(goal.gains)), equality_units[moments.multiples.equality])
     orbits = Orbits.of(len(moments.keys), variables), Orbits.of(len(row_units), rows), places
     return Reduction(blocks.sizes, *orbits, found, _units(goal.weight_matrices)[blocks.weight], row_units)
 
