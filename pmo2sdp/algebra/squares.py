@@ -67,9 +67,8 @@ def _gram_matrix(polynomial: Polynomial, exact: bool) -> tuple[list[Monomial], A
             if (halves := next(fitting, None)) is None:
                 return None
             a, b = halves
-        gram[number[a], number[b]] = gram[number[b], number[a]] = (Fraction(c) if exact else as_float(c)) / (
-            1 + (a != b)
-        )
+        value = Fraction(c) if exact else as_float(c)
+        gram[number[a], number[b]] = gram[number[b], number[a]] = value / (1 + (a != b))
     return roots, gram
 
 

@@ -59,9 +59,8 @@ def _name_of(symbol: Any, names: Names) -> str:
     if symbol not in names.symbols:
         name = stem = checked_name(str(symbol))
         numbered = (f"{stem}_{number}" for number in count(2))
-        dummies = {
-            own for other, own in names.symbols.items() if name[0] == "_" and (symbol.is_Dummy or other.is_Dummy)
-        }
+        earlier = names.symbols.items() if name[0] == "_" else ()
+        dummies = {own for other, own in earlier if symbol.is_Dummy or other.is_Dummy}
         while name in dummies:
             name = next(numbered)
         names.symbols[symbol] = name = names.resolve(name)

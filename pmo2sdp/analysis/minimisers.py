@@ -90,9 +90,7 @@ class Extraction:
             best = [replace(point, weight=weight) for point, weight in zip(best, weights, strict=True)]
             if any(clique.guessed or len(clique.ranks) <= max(moments.orders) for clique in cliques):
                 completed_by = "minimisers"
-                cliques = clique_ranks(
-                    self.evidence, lambda rows: np.tensordot(self._values(best, rows), weights, (0, 0))
-                )
+                cliques = clique_ranks(self.evidence, lambda m: np.tensordot(self._values(best, m), weights, (0, 0)))
         names, with_rows = moments.goal.form.variables, len(moments.row_cliques) > 1
         points = [point.report(form) for point in best]
         ranks = [clique.report(names, with_rows, completed_by) for clique in cliques]

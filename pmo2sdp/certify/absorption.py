@@ -34,9 +34,8 @@ def absorbed(
     diagonal = check.dual[on_diagonal]
     # A handle is what we may change: a Gram entry, by its share of the room, or a multiplier.
     equalities = program.equality_entries
-    handles = stack(
-        program.block_entries.rows_scaled(program.multiplicity), equalities.where(equalities.row >= fixed_rows)
-    )
+    of_multipliers = equalities.where(equalities.row >= fixed_rows)
+    handles = stack(program.block_entries.rows_scaled(program.multiplicity), of_multipliers)
     room = np.append(diagonal[left] * diagonal[right], np.full(equalities.shape[0], diagonal.max(initial=1) ** 2))
     effects, sizes = handles.transposed, abs(handles.transposed)
     residual, rounding = check.residual.copy(), check.rounding.copy()

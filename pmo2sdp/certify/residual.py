@@ -44,9 +44,8 @@ class ResidualBound:
         self.program, self.form = identity.program, moments.goal.form
         monomial, self._row, self._column = moments.labels
         self._factors = moments.table.rows[monomial]
-        self._is_square = (self._row == self._column) & (
-            monomial == 0 if self.form.is_chebyshev else are_squares(self._factors)
-        )
+        is_even = monomial == 0 if self.form.is_chebyshev else are_squares(self._factors)
+        self._is_square = (self._row == self._column) & is_even
         self._is_constant = self._is_square & (monomial == 0)
 
     @cached_property

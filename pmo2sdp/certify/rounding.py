@@ -181,9 +181,8 @@ def _symmetry_records(moments: MomentMap) -> list[Record]:
         rows = [[sign, image - first_row] for sign, image in pairs[first_row:first_inner]]
         inner = [[sign, image - starts[bisect(starts, image) - 1]] for sign, image in pairs[first_inner : starts[-1]]]
         constraints = [inner[a - first_inner : b - first_inner] for a, b in pairwise(starts[1:])]
-        records.append(
-            {"variables": dict(zip(goal.form.variables, images, strict=True)), "rows": rows, "constraints": constraints}
-        )
+        variables = dict(zip(goal.form.variables, images, strict=True))
+        records.append({"variables": variables, "rows": rows, "constraints": constraints})
     return records
 
 

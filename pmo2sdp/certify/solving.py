@@ -13,7 +13,7 @@ from pmo2sdp.backends.solvers import SOLVERS
 from pmo2sdp.backends.solvers.choice import Schedule, schedule
 from pmo2sdp.backends.solvers.race import race
 from pmo2sdp.backends.solvers.running import Runs
-from pmo2sdp.backends.solvers.solver import solver_named
+from pmo2sdp.backends.solvers.solver import is_iterate, solver_named
 from pmo2sdp.budget import Budget
 from pmo2sdp.certify.bounds import judge_minimisation
 from pmo2sdp.certify.requirements import judge_requirements
@@ -74,14 +74,6 @@ def is_first_order(evidence: Evidence) -> bool:
     return evidence.solution.solver in SOLVERS and solver_named(evidence.solution.solver).is_first_order
 
 
-def _is_iterate(solution: ConicSolution) -> bool:
-    """Whether its solver is still under way, and can simply go on."""
-    if solution.solver not in SOLVERS:
-        return False
-    solver = solver_named(solution.solver)
-    return solver.is_first_order or (solver.shows_iterates and solution.status is SolverStatus.INACCURATE)
-
-
 def _wanted(evidence: Evidence, tol: float) -> float:
     scale = min(evidence.relaxation.scale, evidence.relaxation.coupling.original.scale)
     return min(tol, DEFAULT_TOLERANCE) * max(_LEAST_SIZE * scale, abs(evidence.bound) if evidence.is_bound else 0)
@@ -120,7 +112,7 @@ class RelaxationSolver:
         """With that much room on the diagonals of the Gram matrices, by the solver that gave the plain solution."""
 
         def suffices(found: Evidence) -> bool:
-            if _is_iterate(found.solution):
+            if is_iterate(found.solution):
                 return found.rigorous and is_accurate(found, self._tol, _ACCURATE_WITH_MARGIN)
             return found.rigorous or not (plain and is_near(found, plain))
 
@@ -160,7 +152,7 @@ class RelaxationSolver:
         return best
 
     def _share(self, found: Evidence, work: float, seeks_proof: bool) -> float:
-        if not _is_iterate(found.solution):
+        if not is_iterate(found.solution):
             return _ACCURATE_COSTLY if work > _COSTLY else _ACCURATE
         if seeks_proof and is_first_order(found):
             return _ACCURATE_BUT_UNPROVED

@@ -80,9 +80,8 @@ class Symmetry:
             require(exact.direction(moved) in known, "a symmetry changes a constraint")
         zeros = {exact.direction(scalar(scale(side, p))) for p in equalities for side in (1, -1)}
         for _, entries in map(scalar, equalities):
-            require(
-                exact.direction((1, self._of_entries(entries, [(1, 0)]))) in zeros, "a symmetry changes an equality"
-            )
+            changed = exact.direction((1, self._of_entries(entries, [(1, 0)])))
+            require(changed in zeros, "a symmetry changes an equality")
 
 
 def _sign(value: int) -> int:

@@ -202,9 +202,8 @@ def _simplex(facts: Facts, step: Record) -> None:
         spend(sum(map(len, matrix[1].values())))
         require(len({len(key) for p in matrix[1].values() for key in p}) <= 1, "a matrix is not homogeneous")
     keys = [key for _, entries in facts.targets for p in entries.values() for key in p]
-    require(
-        all(key and set(step["variables"]).issuperset(key) for key in keys), "a target need not vanish with the sum"
-    )
+    vanishes = all(key and set(step["variables"]).issuperset(key) for key in keys)
+    require(vanishes, "a target need not vanish with the sum")
     facts.box = {}
     facts.assume_zero({(): Fraction(-1)} | dict.fromkeys(names, Fraction(1)))
 

@@ -80,7 +80,19 @@ def batch(
     recipe += " quick" if options.get("quick") else ""
     listed = [problems] if isinstance(problems, str | os.PathLike | Problem) else problems
     jobs = [_job(problem, number, recipe) for number, problem in enumerate(listed, 1)]
-    return _run(jobs, _finished(output), output, executor, scheduler, min(count, max(1, len(jobs))), options)
+    finished = _finished(output)
+
+    def records() -> Generator[Record, None, None]:
+        waiting = deque(job for job in jobs if job.key not in finished)
+        with ExitStack() as stack:
+            shared = _dask_executor(scheduler, stack) if scheduler is not None and waiting else executor
+            yield from (finished[job.key] for job in jobs if job.key is not None and job.key in finished)
+            for record in _results(waiting, _Workers(stack, shared, min(count, max(1, len(jobs)))), options):
+                if output is not None:
+                    append_line(output, json.dumps(record).encode())
+                yield record
+
+    return records()  # bad arguments are refused at once, and not when the first record is asked for
 
 
 def _job(problem: Problem | FilePath, number: int, recipe: str) -> _Job:
@@ -138,26 +150,6 @@ def _solve_one(name: str, source: Problem | Decoded, options: dict[str, Any]) ->
             return solve(problem, **options).report()
     except Error as error:
         return {"status": "error", "message": str(error)}
-
-
-def _run(
-    jobs: list[_Job],
-    finished: dict[str, Record],
-    output: FilePath | None,
-    executor: Executor | None,
-    scheduler: Any,
-    workers: int,
-    options: dict[str, Any],
-) -> Generator[Record, None, None]:
-    waiting = deque(job for job in jobs if job.key not in finished)
-    with ExitStack() as stack:
-        if scheduler is not None and waiting:
-            executor = _dask_executor(scheduler, stack)
-        yield from (finished[job.key] for job in jobs if job.key is not None and job.key in finished)
-        for record in _results(waiting, _Workers(stack, executor, workers), options):
-            if output is not None:
-                append_line(output, json.dumps(record).encode())
-            yield record
 
 
 def _dask_executor(address: Any, stack: ExitStack) -> Any:

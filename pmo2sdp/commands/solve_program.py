@@ -15,7 +15,7 @@ from pmo2sdp.backends.files.formats import ProgramFile, read_program
 from pmo2sdp.backends.solvers.choice import schedule
 from pmo2sdp.backends.solvers.race import Entry, race
 from pmo2sdp.backends.solvers.running import Runs
-from pmo2sdp.backends.solvers.solver import solver_named
+from pmo2sdp.backends.solvers.solver import is_iterate
 from pmo2sdp.budget import Budget
 from pmo2sdp.commands.watching import run_until
 from pmo2sdp.conic.decomposition import decompose
@@ -65,11 +65,7 @@ class _Search:
             entry.pace.note(found.error / tol)
             if _rank(found, tol) < (_rank(self.best, tol) if self.best else (True, math.inf)):
                 self.status, self.best = Status.OPTIMAL if found.error <= tol else Status.INCONCLUSIVE, found
-            if solution.solver == "presolve":
-                return
-            solver = solver_named(solution.solver)
-            goes_on = solver.is_first_order or (solver.shows_iterates and solution.status is not SolverStatus.SOLVED)
-            if found.error <= tol * (_TO_SPARE if goes_on else 1):
+            if solution.solver == "presolve" or found.error <= tol * (_TO_SPARE if is_iterate(solution) else 1):
                 return
 
     def _entries(self, program: ConicProgram, deadline: Deadline) -> Iterator[Entry]:

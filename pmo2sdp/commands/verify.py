@@ -103,9 +103,8 @@ def _differences(first: Record, second: Record) -> list[str]:
         parsed = proof.statement(problem)
 
         def zeros(listed: list[exact.Poly]) -> frozenset[Any]:
-            return frozenset(
-                frozenset(exact.direction(exact.scalar(q)) for q in (p, exact.scale(-1, p))) for p in listed
-            )
+            both_signs = ((p, exact.scale(-1, p)) for p in listed)
+            return frozenset(frozenset(exact.direction(exact.scalar(q)) for q in pair) for pair in both_signs)
 
         def constraints(holder: Record) -> tuple[Any, Any]:
             return frozenset(map(exact.direction, holder["inequalities"])), zeros(holder["equalities"])

@@ -58,9 +58,8 @@ def export_without_equalities(program: ConicProgram, tidy: bool = True) -> tuple
 def with_equalities_paired(program: ConicProgram) -> ConicProgram:
     """Each equality as two inequalities, so that no variable is eliminated."""
     equalities, constants = no_equalities(program.variables)
-    return replace(
-        _with_pairs(program, np.arange(len(program.constants))), equality_rows=equalities, constants=constants
-    )
+    paired = _with_pairs(program, np.arange(len(program.constants)))
+    return replace(paired, equality_rows=equalities, constants=constants)
 
 
 def _eliminated_while_sparse(program: ConicProgram) -> tuple[Elimination, ConicProgram]:

@@ -194,9 +194,7 @@ class Reduced:
 
     @cached_property
     def _spreading(self) -> Sparse:
-        each = [
-            sparse.eye_array(part.variables) if own is None else own.variables.spreading for part, own in self.parts
-        ]
+        each = [own.variables.spreading if own else sparse.eye_array(part.variables) for part, own in self.parts]
         return _with_the_rest(each, self.whole.variables - sum(part.variables for part, _ in self.parts))
 
     @cached_property
@@ -205,9 +203,7 @@ class Reduced:
         readings = [sparse.eye_array(part.starts[-1]) if own is None else own.reading for part, own in self.parts]
         reading = _with_the_rest(readings, whole.starts[-1] - sum(part.starts[-1] for part, _ in self.parts))
         entries = _without_cancelled(reading, whole.matrix @ spreading).tocoo()
-        sizes = [
-            part.sizes if own is None else [one.vectors.shape[1] for one in own.components] for part, own in self.parts
-        ]
+        sizes = [[one.vectors.shape[1] for one in own.components] if own else part.sizes for part, own in self.parts]
         return ConicProgram(
             objective=spreading.T @ whole.objective,
             offset=whole.offset,

@@ -85,9 +85,8 @@ class Joined:
     def _domains(self) -> list[Form]:
         """Of each target that has variables: all, or if there are domains, what is joined to its variables."""
         relaxed = self.moments.goal.form
-        labels = (
-            connected_variables(relaxed, relaxed.targets) if self.form.domains else dict.fromkeys(relaxed.variables, 0)
-        )
+        as_one = dict.fromkeys(relaxed.variables, 0)
+        labels = connected_variables(relaxed, relaxed.targets) if self.form.domains else as_one
         reached = ({labels[name] for name in target.names if name in labels} for target in relaxed.targets)
         each = ({name for name in labels if labels[name] in own} if own else None for own in reached)
         return [Form((), None) if names is None else within(relaxed, names) for names in each]
@@ -112,7 +111,7 @@ class Joined:
         """Within each target, the moments, the blocks and the multiples keep their order."""
         moments, program, count = self.moments, whole.program, len(whole.gains)
         each_rows = moments.labels[1], moments.blocks.row[moments.blocks.starts[:-1]], moments.multiples.row
-        variables, blocks, multiples = (np.argsort(self._targets_of(rows), kind="stable") for rows in each_rows)
+        variables, blocks, multiples = (np.argsort(moments.goal.targets_of(rows), kind="stable") for rows in each_rows)
         places = ranges(program.starts[blocks], triangle(program.sizes[blocks]))
         rows = joined([np.arange(count), count + multiples])
         if len(variables) != self.relaxation.program.variables:
@@ -123,19 +122,16 @@ class Joined:
 
         return moved
 
-    def _targets_of(self, rows: Array) -> Array:
-        return np.asarray(np.searchsorted(self.moments.goal.target_starts, rows, side="right") - 1)
-
     def _identity(self, number: int) -> MomentMap:
         old, domain, rewritten = self.moments, self._domains[number], self._piece(number)
         relaxed, first = old.goal.form, old.goal.target_starts[number]
         variable = _places(relaxed.variables, domain.variables, first=1)
         rows = variable[old.table.rows]
         monomial = np.where(is_own := (rows >= 0).all(axis=1), np.cumsum(is_own) - 1, -1)
-        blocks = old.blocks.keep(self._targets_of(old.blocks.row) == number)
+        blocks = old.blocks.keep(old.goal.targets_of(old.blocks.row) == number)
         weight = _places(relaxed.inequalities, domain.inequalities, first=1)[blocks.weight]
         blocks = replace(blocks, weight=weight, monomial=monomial[blocks.monomial], row=blocks.row - first)
-        is_kept = self._targets_of(old.multiples.row) == number
+        is_kept = old.goal.targets_of(old.multiples.row) == number
         equality, factor, row, column = (part[is_kept] for part in vars(old.multiples).values())
         equality = _places(relaxed.equalities, domain.equalities, first=0)[equality]
         if min(part.min(initial=0) for part in (weight, blocks.monomial, equality, monomial[factor])) < 0:

@@ -101,9 +101,8 @@ def _group_record(identity: Identity) -> Record:
     if identity.reduction is None or identity.moments.symmetry is None:
         return {}
     components = [vars(one) | {"vectors": np.ascontiguousarray(one.vectors)} for one in identity.reduction.components]
-    return {
-        "group": {"generators": list(map(_columns, identity.moments.symmetry.generators)), "components": components}
-    }
+    generators = list(map(_columns, identity.moments.symmetry.generators))
+    return {"group": {"generators": generators, "components": components}}
 
 
 def _symmetry(record: Record, moments: MomentMap) -> Symmetry:

@@ -68,6 +68,12 @@ def plan(structure: BlockStructure) -> MomentMap:
     return with_group(moments, structure.group or group_of(structure), unpruned)
 
 
+def plan_that_fits(structure: BlockStructure) -> MomentMap:
+    """Raises TooLarge if its program could not be assembled."""
+    require_room(structure, (moments := plan(structure)).blocks)
+    return moments
+
+
 def _pattern_of(structure: BlockStructure, splits: tuple[str, ...]) -> Hashable | None:
     if sum(structure.sizes()) > _MOST_REMEMBERED_NODES or not (pattern := structure.goal.pattern):
         return None

@@ -13,10 +13,10 @@ from pmo2sdp.errors import Error, TooLarge
 from pmo2sdp.frontend.assembly import assemble
 from pmo2sdp.frontend.bases import block_structure, least_order
 from pmo2sdp.frontend.forced import without_forced_zeros
-from pmo2sdp.frontend.plan import plan, summary_of
+from pmo2sdp.frontend.plan import plan_that_fits, summary_of
 from pmo2sdp.frontend.rewrites import rewrite
 from pmo2sdp.frontend.sparsity.correlative import named_cliques
-from pmo2sdp.frontend.structure import BlockStructure, require_room
+from pmo2sdp.frontend.structure import BlockStructure
 from pmo2sdp.log import log
 from pmo2sdp.machine import fits_in_memory
 from pmo2sdp.model.form import Form, Rewritten
@@ -34,9 +34,7 @@ def build(form: Form, options: Options) -> Compiled:
     log.info("building the relaxation")
     with advice_on_size(form, options):
         coupling, structures = structures_of(form, options)
-        planned = list(map(plan, structures))
-        for structure, moments in zip(structures, planned, strict=True):
-            require_room(structure, moments.blocks)
+        planned = list(map(plan_that_fits, structures))
     return replace(compiled(coupling, planned, options.lossless), seconds=time.perf_counter() - began)
 
 

@@ -120,9 +120,8 @@ class Theorems:
         listed = self.definitions.listed("Claim", [claim.formula.data for claim in hypotheses])
         data = f"⟨{primes}, {vector}, {listed}, {conclusion.formula.data if conclusion else '.false'}, {refutation}⟩"
         name, self._count = f"valid{self._count}", self._count + 1
-        self.definitions.lines.append(
-            f"theorem {name} : {self.definitions.named('Theorem', data)}.isValid := by decide +kernel"
-        )
+        theorem = self.definitions.named("Theorem", data)
+        self.definitions.lines.append(f"theorem {name} : {theorem}.isValid := by decide +kernel")
         arguments = [f"[{', '.join(context.values())}]", "rfl", *(claim.proof for claim in hypotheses)]
         return f"(Checker.Theorem.holds (R := R) Certificate.{name} {' '.join(arguments)})"
 

@@ -104,15 +104,13 @@ class Spelling:
 
     def _term(self, key: Monomial, c: Fraction) -> tuple[bool, Formula]:
         """Whether it is negative, and its magnitude."""
-        return c < 0, reduce(
-            _product, self._powers(key) if key and abs(c) == 1 else [rational(abs(c)), *self._powers(key)]
-        )
+        factors = self._powers(key) if key and abs(c) == 1 else [rational(abs(c)), *self._powers(key)]
+        return c < 0, reduce(_product, factors)
 
     def _sum(self, terms: list[tuple[bool, Formula]]) -> Formula:
         if len(terms) > _LONGEST_SUM:
-            return self._sum(
-                [(False, self._sum(terms[k : k + _LONGEST_SUM])) for k in range(0, len(terms), _LONGEST_SUM)]
-            )
+            firsts = range(0, len(terms), _LONGEST_SUM)
+            return self._sum([(False, self._sum(terms[k : k + _LONGEST_SUM])) for k in firsts])
         if not terms:
             return rational(Fraction(0))
         first = next((k for k, (is_negative, _) in enumerate(terms) if not is_negative), 0)
@@ -141,9 +139,8 @@ class Spelling:
         return Formula(f"{word} {_matrix_text(rows)} {bound.within(3)}", self._psd_data(data))
 
     def _psd_data(self, rows: list[list[str]]) -> str:
-        return (
-            f"(.psd {self._definitions.listed('List Expr', [self._definitions.listed('Expr', row) for row in rows])})"
-        )
+        listed = [self._definitions.listed("Expr", row) for row in rows]
+        return f"(.psd {self._definitions.listed('List Expr', listed)})"
 
 
 def _matrix_text(rows: list[list[Formula]]) -> str:

@@ -189,17 +189,15 @@ def refuted(main: Statements) -> tuple[str, str]:
     claims += [context.far.definition, *(claim for point in points for claim in point.inverses)]
     term, names = main.file.prove(context.terms, claims, None, refute), " ".join(free.values())
     text = (f"∀ {names} : R,\n    " if names else "") + "¬ (" + " ∧\n    ".join(f"({x})" for x in texts) + ")"
-    return text, f"fun {names} ⟨{', '.join(labels)}⟩ => {term}" if len(
-        labels
-    ) > 1 else f"fun {names} {labels[0]} => {term}"
+    pattern = f"⟨{', '.join(labels)}⟩" if len(labels) > 1 else labels[0]
+    return text, f"fun {names} {pattern} => {term}"
 
 
 def _multiples(main: Statements) -> list[tuple[int, Fraction]]:
     """Of the equalities in the parameters."""
     listed, parameters = main.certificate["multiples"], set(main.problem["parameters"])
-    if not all(
-        parameters.issuperset(key) for one in listed for key in main.problem["parameter_equalities"][one["equality"]]
-    ):
+    keys = (key for one in listed for key in main.problem["parameter_equalities"][one["equality"]])
+    if not all(map(parameters.issuperset, keys)):
         raise not_covered("a refutation that compares the coefficients of an identity")
     return [(one["equality"], exact.number(one["multiplier"])) for one in listed if not one["monomial"]]
 

@@ -41,9 +41,8 @@ class Statements:
         leaves = {name: Formula(text, f"(.var {k})") for k, (name, text) in enumerate(context.items())}
         leaves = {name: Formula(self.names[name], "") for name in self.problem["parameters"]} | self._fixed | leaves
         for name in reciprocals:
-            denominator = Scope(self.file, self.problem, leaves, {}).spelling.polynomial(
-                self.problem["reciprocals"][name]
-            )
+            spelling = Scope(self.file, self.problem, leaves, {}).spelling
+            denominator = spelling.polynomial(self.problem["reciprocals"][name])
             leaves[name] = Formula(f"{denominator.within(3)}⁻¹", f"(.var {len(context)})")
             context[name] = leaves[name].text
         return Scope(self.file, self.problem, leaves, self._values), context

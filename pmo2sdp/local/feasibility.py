@@ -34,12 +34,6 @@ READINGS: tuple[Callable[[float], Fraction], ...] = (as_printed, Fraction)  # of
 _NEARLY_EXACT = 1e3 * EPSILON  # of an entry: exact arithmetic would gain nothing of use
 
 
-def exact_point(
-    variables: Sequence[str], x: Array, read: Callable[[float], Fraction] = Fraction
-) -> dict[str, Fraction]:
-    return dict(zip(variables, map(read, x.tolist()), strict=True))
-
-
 def variation(polynomial: Polynomial, point: Mapping[str, Fraction], share: float) -> Fraction:
     """How far the value can move as each coordinate in turn moves by that share of itself."""
     step = Fraction(1, round(1 / share))
@@ -81,6 +75,9 @@ class Matrices:
         pairs, which = renumber((self.terms.place[:, None] * width + self.terms.monomial).ravel())
         return *np.divmod(pairs, width), which
 
+    def exact_point(self, x: Array) -> dict[str, Fraction]:
+        return dict(zip(self.variables, map(Fraction, x.tolist()), strict=True))
+
     def at(self, x: Array, precision: Array | float = np.inf) -> tuple[Array, Array]:
         """The entries and their errors. Those that may be further off than `precision` are computed exactly."""
         terms = self.terms
@@ -92,7 +89,7 @@ class Matrices:
         errors = errors + limits.TINY * np.bincount(terms.place, has_no_zero, terms.starts[-1])
         unsure = ((errors > precision) & (errors > _NEARLY_EXACT * abs(entries)))[terms.place]
         if unsure.any() and np.isfinite(errors).all():
-            point = exact_point(self.variables, x)
+            point = self.exact_point(x)
             places, first = np.unique(terms.place[unsure], return_index=True)
             for place, k in zip(places, np.flatnonzero(unsure)[first], strict=True):
                 entries[place] = float(self.matrices[terms.matrix[k]][terms.row[k], terms.column[k]].at(point))

@@ -10,7 +10,7 @@ import numpy as np
 from pmo2sdp import limits
 from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, Rows, exact_rows, is_at_least
 from pmo2sdp.arrays import Array, square_places
-from pmo2sdp.local.feasibility import EPSILON, Matrices, exact_point
+from pmo2sdp.local.feasibility import EPSILON, Matrices
 
 _BISECTIONS = 100  # each gains a bit, and the entries may be 1e20 times the eigenvalue
 _MOST_ROWS_NEAR_ZERO = 6  # with no floor, bisection towards a zero takes every step; an exact test of the sign follows
@@ -31,7 +31,7 @@ def spectrum(single: Matrices, x: Array, share: float, floor: float) -> tuple[Ar
             return values, vectors
         if matrix.size > MOST_EXACT_ROWS:  # the ceiling on the error is far above the error itself
             return (values, vectors) if error <= math.sqrt(share) * max(floor, abs(values[0])) else None
-        rows = exact_rows(matrix, exact_point(single.variables, x))
+        rows = exact_rows(matrix, single.exact_point(x))
         values[0] = _bisected(rows, vectors[:, 0], Fraction(values[0] - 2 * error), share, floor)
     return values, vectors
 

@@ -38,9 +38,8 @@ def evaluated(subject: Any, form: Form, status: str, parameters: dict[str, Fract
     known = parameters if statement.requirements else point
     declared = joined(entry._declared for entry in entries.flat)
     names = names_behind(set().union(*(entry._polynomial.names for entry in entries.flat)), denominators_in(declared))
-    for name in sorted(
-        name for name in names.intersection(wanted) if known.keys().isdisjoint((name, whole_name(name)))
-    ):
+    missing = (name for name in names.intersection(wanted) if known.keys().isdisjoint((name, whole_name(name))))
+    for name in sorted(missing):
         raise Error(f"this result, with the status {status}, has no value for {excerpt(whole_name(name))}")
     values = {name: Expression(constant(simplest(x))) for name, x in known.items() if name in names}
     values |= {name: Expression(constant(known[name])) for name in angles_in(names) if name in known}

@@ -125,6 +125,9 @@ class Goal:
     def target_starts(self) -> Array:
         return offsets([target.size for target in self.form.targets])
 
+    def targets_of(self, rows: Array) -> Array:
+        return np.asarray(np.searchsorted(self.target_starts, rows, side="right") - 1)
+
     @property
     def rows(self) -> int:
         return int(self.target_starts[-1])

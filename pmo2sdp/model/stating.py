@@ -97,9 +97,8 @@ def _sorted_out(
                     identity = _without_powers(cleared(item.matrix, vocabulary.denominators)[0, 0], binary)
                 identity = without_sine_squares(identity)
                 identities += [identity] if identity.terms else []
-        entries.append(
-            Entry(name and _encodable(name), *map(tuple, map(range, before, (len(inequalities), len(identities)))))
-        )
+        own_inequalities, own_identities = map(range, before, (len(inequalities), len(identities)))
+        entries.append(Entry(name and _encodable(name), tuple(own_inequalities), tuple(own_identities)))
     if not inequalities and any(items for _, items in named):
         inequalities.append(Item("require", PolyMatrix.scalar(ONE), False))
     return inequalities, tuple(identities), tuple(entries)
@@ -167,9 +166,8 @@ def _check_roles(constraints: list[Item], required: list[Item], vocabulary: Voca
 
 
 def _refuse_bare_angles(matrix: PolyMatrix, vocabulary: Vocabulary) -> None:
-    if vocabulary.has_angles and (
-        bare := names_behind(matrix.names, vocabulary.denominators) & vocabulary.named("angle")
-    ):
+    names = names_behind(matrix.names, vocabulary.denominators) if vocabulary.has_angles else set()
+    if names and (bare := names & vocabulary.named("angle")):
         name = excerpt(min(bare))
         raise Error(f"the angle {name} may stand only in sin(...) or cos(...); for a range, write cos({name}) >= 0.5")
 

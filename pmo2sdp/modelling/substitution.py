@@ -48,9 +48,8 @@ class Substitution:
         ratios = used_denominators(expression._polynomial.names, denominators_in(expression._declared))
         angles = named(expression._declared, "angle") & values.keys()
         values = dict(values) if ratios or angles else values
-        for angle in angles.intersection(
-            angles_in(names_behind(expression._polynomial.names, ratios)) if angles else ()
-        ):
+        own = angles_in(names_behind(expression._polynomial.names, ratios)) if angles else []
+        for angle in angles.intersection(own):
             with located(f"subs, {angle}"):
                 turned = cos_and_sin(Expression(values[angle], declared))
             values |= {name: one._polynomial for name, one in zip(trig_names(angle), turned, strict=True)}

@@ -84,9 +84,6 @@ class Design(AboutRequirements):
 
     # The report
 
-    def reported_bound(self, evidence: Evidence) -> float:
-        return self.form.sign * evidence.cost + 0.0
-
     def _answered(self, result: Result, shown: Evidence | None) -> Result:
         if self.ray:
             start, direction = self.ray.start.parameters, self.ray.direction.parameters

@@ -39,8 +39,7 @@ def _orders_and_blocks(moments: MomentMap) -> dict[int, tuple[int, int]]:
         size = int(solved_sizes(blocks, moments.pieces).max(initial=0))
         return dict.fromkeys(rewritten.numbers, (max(moments.orders), size))
     largest = np.zeros(len(moments.goal.form.targets), int)
-    target = np.searchsorted(moments.goal.target_starts, blocks.row[blocks.starts[:-1]], side="right") - 1
-    np.maximum.at(largest, target, blocks.sizes)
+    np.maximum.at(largest, moments.goal.targets_of(blocks.row[blocks.starts[:-1]]), blocks.sizes)
     return {number: (0, size) for number, size in zip(rewritten.numbers, largest.tolist(), strict=False)}
 
 
@@ -49,9 +48,8 @@ def binding(evidence: Evidence) -> set[int]:
     weights: dict[int, float] = {}
     for part in evidence.parts:
         moments, (_, row, column) = part.moments, part.moments.labels
-        target = np.searchsorted(moments.goal.target_starts, row, side="right") - 1
         on_diagonal = abs(nan_to_zero(part.solution.primal)) * (row == column)
-        own = np.bincount(target, on_diagonal, len(moments.goal.form.targets))
+        own = np.bincount(moments.goal.targets_of(row), on_diagonal, len(moments.goal.form.targets))
         is_impossible = not evidence.solution.primal.any() and live_rows(part.program)[1]
         weights |= zip(moments.rewritten.numbers, (own + is_impossible).tolist(), strict=False)
     return {number for number, weight in weights.items() if weight > _BINDING * max(weights.values())}

@@ -49,12 +49,6 @@ class NonconvexDesign(AboutRequirements):
     def rank(self, evidence: Evidence) -> tuple[float, ...]:
         return (-evidence.cost,)
 
-    def stands(self, evidence: Evidence) -> bool:
-        return True
-
-    def step_stands(self, step: Step) -> bool:
-        return True
-
     @property
     def refuted_requirements(self) -> set[int]:
         return self._refuted.refuted_requirements if self._refuted else set()
@@ -71,9 +65,6 @@ class NonconvexDesign(AboutRequirements):
     @property
     def rigorous(self) -> bool:
         return self.status is not Status.INCONCLUSIVE
-
-    def reported_bound(self, evidence: Evidence) -> float:
-        return self.form.sign * evidence.cost + 0.0
 
     def _answered(self, result: Result, shown: Evidence | None) -> Result:
         if self._refuted:

@@ -41,9 +41,9 @@ class Question(ABC):
     def rank(self, evidence: Evidence) -> tuple[float, ...]:
         """Higher for a better answer. What is proved comes before what is merely better."""
 
-    @abstractmethod
     def stands(self, evidence: Evidence) -> bool:
         """Whether no point contradicts it."""
+        return True
 
     @property
     def claims(self) -> list[Evidence]:
@@ -79,9 +79,9 @@ class Question(ABC):
     @abstractmethod
     def reported_bound(self, evidence: Evidence) -> float | None: ...
 
-    @abstractmethod
     def step_stands(self, step: Step) -> bool:
         """Whether nothing that was found later contradicts it."""
+        return True
 
     @abstractmethod
     def described(self, result: Result, shown: Evidence | None) -> Result:

@@ -50,9 +50,8 @@ def result_of(question: Question, progress: Progress, time_limit: float | None) 
     )
     result = question.described(shared, shown)
     subject = "The margin is" if status is Status.INCONCLUSIVE else "That is"
-    in_region = result.region is not None and _IN_REGION.format(
-        subject, " and on a search" if question.was_searched else ""
-    )
+    also = " and on a search" if question.was_searched else ""
+    in_region = result.region is not None and _IN_REGION.format(subject, also)
     sentences = result.message, in_region, ending(question, progress, shown, time_limit)
     return restated(replace(result, message=" ".join(sentence for sentence in sentences if sentence)), question.form)
 

@@ -63,6 +63,9 @@ class AboutRequirements(Question):
 
     # The report
 
+    def reported_bound(self, evidence: Evidence) -> float | None:
+        return self.form.sign * evidence.cost + 0.0
+
     def described(self, result: Result, shown: Evidence | None) -> Result:
         statuses, result = self.entry_statuses(), self._answered(result, shown)
         message = f"{result.message} {entries.blame(self.form, statuses, shown)}".strip()

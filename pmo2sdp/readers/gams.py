@@ -218,7 +218,6 @@ def _problem(model: _Model, sense: str, goal: str, listed: list[str] | None) -> 
     goals = (Expression(objective, ratios), None)[:: 1 if sense == "min" else -1]
     constraints = [Constraint(tuple(conditions_of(relation)), ratios) for relation in relations]
     binary = [name for name in variables if name in model.binary]
-    form = Problem(
-        variables=variables, binary=binary, minimize=goals[0], maximize=goals[1], subject_to=constraints
-    )._form
+    stated = Problem(variables=variables, binary=binary, minimize=goals[0], maximize=goals[1], subject_to=constraints)
+    form = stated._form
     return problem_with(replace(form, start=model.start))

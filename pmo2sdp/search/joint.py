@@ -142,9 +142,8 @@ class JointHierarchy:
     def structure(self, candidate: Candidate) -> Structures:
         own = (member.rewritten(self._of_member(candidate, k)) for k, member in enumerate(self.members))
         pieces, options = zip(*own, strict=True)
-        split = with_margin(
-            replace(self.base, pieces=pieces), replace(options[0], prefers_room=self._chosen.prefers_room)
-        )
+        first = replace(options[0], prefers_room=self._chosen.prefers_room)
+        split = with_margin(replace(self.base, pieces=pieces), first)
         plain = replace(options[-1], order=None, multiplier=0)
         each = map(partial(block_structure, goal_of=self._goal_of), split.pieces, (*options, plain))
         return Structures(split.coupling, list(each))

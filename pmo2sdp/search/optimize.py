@@ -117,9 +117,8 @@ class OptimumSearch(Search):
             # No solver is accurate without an interior, so the best point has to say what to prove on the face.
             evidence = replace(evidence, outcome=Outcome.BOUND, bound=question.value, check=None)
             claims = self.climb(evidence, Aim(may_reduce=True), solver, budget, tuning.OPTIMUM_PROOF_WORK)
-            question.keep(
-                evidence := next((one for one in claims if one.rigorous), replace(evidence, outcome=Outcome.FAILED))
-            )
+            evidence = next((one for one in claims if one.rigorous), replace(evidence, outcome=Outcome.FAILED))
+            question.keep(evidence)
         if solver and evidence.is_claim and not evidence.rigorous and question.stands(evidence):
             aim = self.aim(evidence)
             aim = replace(aim, may_reduce=False) if self.standing is Standing.SETTLED else aim
@@ -181,9 +180,8 @@ class OptimumSearch(Search):
             if point := self.points.feasible_near(mean, abs(mean)):
                 self.points.add(point)
         if evidence.has_moments and not (self._is_lmi and self.question.meets(evidence)):
-            budget = self.budget.part(
-                math.inf if self.is_named else tuning.NEAR_WORK + tuning.NEAR_SHARE * self.step_work
-            )
+            work = math.inf if self.is_named else tuning.NEAR_WORK + tuning.NEAR_SHARE * self.step_work
+            budget = self.budget.part(work)
             self.search(extraction.starts(self.points, lambda: self.question.meets(evidence), budget))
 
     def _add_images(self, evidence: Evidence) -> None:

@@ -9,9 +9,8 @@ from dataclasses import replace
 from pmo2sdp.certify.room import first_room
 from pmo2sdp.certify.solving import RelaxationSolver
 from pmo2sdp.compiled import Compiled
-from pmo2sdp.frontend.plan import plan
+from pmo2sdp.frontend.plan import plan_that_fits
 from pmo2sdp.frontend.relaxation import build, compiled
-from pmo2sdp.frontend.structure import require_room
 from pmo2sdp.model.options import Options
 from pmo2sdp.questions.progress import Stop
 from pmo2sdp.questions.report import step_of
@@ -35,9 +34,7 @@ def answer_quickly(search: Search) -> None:
             room = first_room(relaxation)
             evidence = solver.with_gram_margin(room, search.budget) if room else None
             if evidence is None or not evidence.is_claim:
-                evidence = solver.solve(
-                    search.budget, lambda found: found.rigorous and found.strength >= 0 and is_decision
-                )
+                evidence = solver.solve(search.budget, lambda one: is_decision and one.rigorous and one.strength >= 0)
         question.keep(evidence)
         progress.steps.append(step_of(question, evidence, time.perf_counter() - began))
     progress.stop = Stop.QUICK
@@ -59,7 +56,4 @@ def _least_relaxation(search: Search, options: Options) -> Compiled:
     """In the frames that the search would begin with, and with no term sparsity."""
     hierarchy = JointHierarchy(search.conditioned(), options)
     structure = hierarchy.structure(hierarchy.without_term_sparsity())
-    planned = list(map(plan, structure.each))
-    for one, moments in zip(structure.each, planned, strict=True):
-        require_room(one, moments.blocks)
-    return compiled(structure.coupling, planned)
+    return compiled(structure.coupling, list(map(plan_that_fits, structure.each)))

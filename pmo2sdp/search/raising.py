@@ -52,9 +52,8 @@ def raised_where_broken(
         names = sorted(matrix.names)
         if matrix.degree > 2 * candidate.order and k not in candidate.kept and len(names) <= tuning.MOST_KEPT_VARIABLES:
             guesses = _guessed_points(evidence, np.array([0, *(number[name] for name in names)]))
-            is_active = (
-                point is not None and _slack(matrix, names, [np.array([point[n] for n in names])]) < tuning.ACTIVE
-            )
+            at_best = None if point is None else np.array([point[name] for name in names])
+            is_active = at_best is not None and _slack(matrix, names, [at_best]) < tuning.ACTIVE
             if is_active or _slack(matrix, names, guesses) < 0:
                 wanted.add(k)
     return [(Move.CONSTRAINTS, replace(candidate, kept=candidate.kept | wanted))] if wanted else []

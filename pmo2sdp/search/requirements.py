@@ -95,9 +95,8 @@ class RequirementSearch(Search):
     def reformulated(self) -> Iterator[Split]:
         if (bounded := self._split.each(on_simplex)).pieces != self._split.pieces:
             yield normalise_requirements(bounded.each(condition))
-        if (
-            any(map(has_high_degree, self._split.pieces)) and not self.question.rigorous
-        ):  # faces are found in monomials alone
+        # Faces are found in monomials alone.
+        if any(map(has_high_degree, self._split.pieces)) and not self.question.rigorous:
             yield normalise_requirements(self._conditioned_pieces)
 
     def _focus(self, piece: Rewritten) -> Array | None:

@@ -55,9 +55,8 @@ class ScenarioBound:
         self.refutation: Refutation | None = None
         self._count, self._entries = len(form.requirements), form.listed_entries
         plain = as_minimisation(form).form
-        self._form = linear = (
-            len(plain.parameters) <= _MOST_PARAMETERS and with_linear_objective(plain, True)
-        ) or plain
+        lifted = len(plain.parameters) <= _MOST_PARAMETERS and with_linear_objective(plain, True)
+        self._form = linear = lifted or plain
         self._is_too_large = len(linear.parameters) > _MOST_PARAMETERS
         self.can_give_value = linear.objective is not None and linear.objective.degree <= 1 and not self._is_too_large
         parts = () if self._is_too_large else linear.parts

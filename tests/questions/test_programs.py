@@ -262,3 +262,22 @@ def test_the_moments_lead_to_the_point_that_refutes_all_parameters():
     )
     result = pmo.solve(pmo.Problem(parameters=["g"], require=[f"{valley} >= 1000*g", "g >= -0.002699"]))
     assert result.status == "refuted"
+
+
+def test_the_moments_of_a_design_show_where_it_binds():
+    """x y is largest on the disc at x = y, and there the second requirement has room to spare."""
+    require = [x * y <= a, [[a + 1, x], [x, a + 1 + y]]]
+    result = pmo.solve(pmo.Problem(minimize=a, require=require, subject_to=[x**2 + y**2 <= 1]))
+    assert np.diagonal(result.moments["1"]) == pytest.approx([1, 0, 0], abs=1e-5)
+    assert [result.moments[name][0, 0] for name in ("x^2", "x*y", "y^2")] == pytest.approx([0.5] * 3, abs=1e-4)
+    for moments, gram in zip(result.moment_matrices, result.gram_matrices, strict=True):
+        assert moments.labels == gram.labels and {row for _, row, _ in gram.labels} <= {0, 1, 2}
+        assert np.nansum(moments.matrix * gram.matrix) == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize("cliques", [None, [["x", "y"], ["y", "z"]]])
+def test_requirements_take_an_order_for_each_clique(cliques):
+    (z,) = pmo.variables("z")
+    problem = pmo.Problem(minimize=a, require=[x * y + y * z <= a], subject_to=[x**2 <= 1, y**2 <= 1, z**2 <= 1])
+    result = pmo.solve(problem, order=[1, 2], sparsity="correlative", cliques=cliques)
+    assert result.relaxation["orders"] == [1, 2] and result.bound == pytest.approx(2, abs=1e-4)

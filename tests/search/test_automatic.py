@@ -221,3 +221,20 @@ def test_no_step_starts_that_would_exhaust_memory(monkeypatch):
     with pytest.raises(pmo.Error, match="Clarabel would need about"):
         pmo.solve(paper("term5"), order=2, sparsity="none", solver="clarabel")
     assert pmo.solve(paper("term5")).status == "optimal"
+
+
+def test_the_order_rises_only_in_the_cliques_that_need_it():
+    """A convex chain with one concave clique at its head."""
+    x = pmo.variables("x", 45)
+    chain = sum((x[k] - 0.3 * x[k + step] - 0.1) ** 2 for step in (1, 2) for k in range(45 - step))
+    head = 3 * (x[0] * x[1] + x[1] * x[2] + x[0] * x[2]) - 5 * (x[:3] @ x[:3])
+    result = pmo.solve(pmo.Problem(minimize=chain / 100 + head, subject_to=[one**2 <= 1 for one in x]))
+    orders = result.relaxation["orders"]
+    assert result.status == "optimal" and result.rigorous and orders.count(2) < 5 < orders.count(1)
+
+
+def test_a_refusal_names_flags_that_fit():
+    problem = pmo.Problem(minimize=" + ".join(f"w{k}^4 + w{k}*w{k + 1}" for k in range(30)))
+    with pytest.raises(pmo.Error, match="It would fit with --order 4 --sparsity correlative"):
+        pmo.relax(problem, order=4, sparsity="none")
+    assert pmo.relax(problem, order=4, sparsity="correlative").report()["largest_block"] == 15

@@ -8,7 +8,7 @@ from contextlib import closing
 from pmo2sdp.backends.solvers.choice import Attempt, Schedule, schedule
 from pmo2sdp.backends.solvers.race import race
 from pmo2sdp.backends.solvers.running import Runs
-from pmo2sdp.backends.solvers.solver import solver_named
+from pmo2sdp.backends.solvers.solver import is_iterate
 from pmo2sdp.budget import Budget
 from pmo2sdp.conic.decomposition import decompose
 from pmo2sdp.conic.program import ConicProgram, ConicSolution, SolverStatus
@@ -37,7 +37,7 @@ def accurate_solution(
                 return solution if best.status == SolverStatus.FAILED else best
             if (error := max(accuracy(program, solution, check_dual(program, solution)).values())) < least:
                 best, least = solution, error
-            is_last = solution.status == SolverStatus.SOLVED or not solver_named(solution.solver).shows_iterates
+            is_last = solution.status == SolverStatus.SOLVED or not is_iterate(solution)
             log.info("%s: error %.1e", solution.solver, error)
             if (is_last and least < _ACCURATE) or (allowed and least < allowed(best)):
                 break

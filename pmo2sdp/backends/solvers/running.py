@@ -6,8 +6,6 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from pmo2sdp.arrays import Array
 from pmo2sdp.backends.solvers import worker
 from pmo2sdp.backends.solvers.choice import Attempt, least_cost
@@ -58,9 +56,7 @@ class Runs:
             yield ConicSolution.empty(decomposed.whole, "presolve", SolverStatus.UNBOUNDED)
             return
         if not (len(presolved.program.sizes) or len(presolved.program.constants)):  # solvers fail on nothing to do
-            zeros = ConicSolution(
-                "presolve", SolverStatus.SOLVED, np.zeros(presolved.program.variables), *np.zeros((2, 0))
-            )
+            zeros = ConicSolution.empty(presolved.program, "presolve", SolverStatus.SOLVED)
             yield decomposed.restore(presolved.restore(zeros))
             return
         program, unscaled = normalise(presolved.program)

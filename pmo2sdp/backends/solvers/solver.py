@@ -9,9 +9,10 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from pmo2sdp.arrays import Array
+from pmo2sdp.backends.solvers import SOLVERS
 from pmo2sdp.backends.solvers.cost import Cost, Task
 from pmo2sdp.budget import Budget
-from pmo2sdp.conic.program import ConicProgram, ConicSolution
+from pmo2sdp.conic.program import ConicProgram, ConicSolution, SolverStatus
 from pmo2sdp.deadline import Deadline
 
 
@@ -48,6 +49,14 @@ class Solver:
 
 def has_package(name: str) -> Callable[[], bool]:
     return lambda: find_spec(name) is not None
+
+
+def is_iterate(solution: ConicSolution) -> bool:
+    """Whether its solver is still under way, and can simply go on."""
+    if solution.solver not in SOLVERS:
+        return False
+    solver = solver_named(solution.solver)
+    return solver.is_first_order or (solver.shows_iterates and solution.status is SolverStatus.INACCURATE)
 
 
 def solver_named(name: str) -> Solver:

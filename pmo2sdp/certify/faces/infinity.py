@@ -39,9 +39,8 @@ def slow_hyperplanes(form: Form) -> Iterator[dict[str, Polynomial]]:
         for m, c in family.terms.items():
             if len(rest := tuple(other for other in m if other != name)) == degree:
                 leading.setdefault(rest, {})[(name,) * m.count(name)] = c
-        roots = [
-            -Fraction(p.constant) / p.terms[name,] for p in _linear_factors(map(Polynomial, leading.values()), (name,))
-        ]
+        factors = _linear_factors(map(Polynomial, leading.values()), (name,))
+        roots = [-Fraction(factor.constant) / factor.terms[name,] for factor in factors]
         for level in (*roots, *range(target.degree)):
             yield {name: slanted.substitute({name: constant(level)})}
 

@@ -141,9 +141,8 @@ class Reduced:
         identity, count = np.equal(*triangle_pairs(offsets(sizes))) * 1.0, int(sizes.sum())
         cone = sparse.vstack([cone, identity[None]], format="csr")
         free = sparse.hstack([(cone @ identity)[:, None], sparse.vstack([free, sparse.csr_array((1, free.shape[1]))])])
-        program = _program(
-            sizes, cone, free, np.append(np.zeros(cone.shape[0] - 1), count), -np.eye(1, free.shape[1])[0] * count
-        )
+        sides, costs = np.append(np.zeros(cone.shape[0] - 1), count), -np.eye(1, free.shape[1])[0] * count
+        program = _program(sizes, cone, free, sides, costs)
         found = accurate_solution(program, budget, True, lambda solution: _CLEAR_ROOM * solution.multipliers[0])
         if not found.is_point:
             return None

@@ -62,9 +62,8 @@ def with_origin(piece: Rewritten, origin: Point) -> Rewritten:
     if not (origin := {name: x for name, x in origin.items() if name in piece.form.variables}):
         return piece
     step = {"kind": "shear", "shifts": [(name, constant(x)) for name, x in origin.items()]}
-    return replace(
-        piece.substituted(_shifts(origin), step), unsheared=_shifts({name: -x for name, x in origin.items()})
-    )
+    back = _shifts({name: -x for name, x in origin.items()})
+    return replace(piece.substituted(_shifts(origin), step), unsheared=back)
 
 
 def _shifts(origin: Point) -> dict[str, Polynomial]:
