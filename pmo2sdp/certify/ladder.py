@@ -70,6 +70,7 @@ def _rungs(
 def _with_gram_margin(plain: Evidence, aim: Aim, solver: RelaxationSolver, budget: Budget) -> Iterator[Evidence]:
     price = float(room_direction(plain.relaxation) @ abs(np.nan_to_num(plain.solution.primal)))  # of a unit of room
     most = _MOST_ROOM * (float(abs(plain.program.objective).max()) or 1.0)
+    most = min(most, _LESS_ROOM * solver.missing_room)
     room, most = (min(loss / price, most) if price else most for loss in (aim.loss, max(aim.loss, aim.most_loss)))
     needed = _CLEAR_ROOM * _error(plain)
     if most < needed and solver.work > _CHEAP:

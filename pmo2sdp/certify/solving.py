@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
@@ -101,12 +102,25 @@ class RelaxationSolver:
             self._schedule = self._schedule.first(1)
         cost = self._schedule.attempts[0].cost
         self.work = cost.work if cost else 0.0  # of one solve: predicted, until there has been one
+        self.missing_room = math.inf  # a Gram margin that the relaxation has turned out not to have
 
     def solve(self, budget: Budget, suffices: Callable[[Evidence], bool], start: Array | None = None) -> Evidence:
         """`suffices` sees every solution, and `start` guesses the moments."""
         began, found = budget.done, self._best_of(self._schedule, budget, suffices, 0.0, start)
         self.work = budget.done - began
         return found
+
+    def margin_first(
+        self, room: float, budget: Budget, suffices: Callable[[Evidence], bool], start: Array | None = None
+    ) -> Evidence:
+        """With that Gram margin, and without only if that proves nothing. It saves a solve where a proof needs one."""
+        first = self.with_gram_margin(room, budget) if room else None
+        if first and ((first.is_bound and first.rigorous) or budget.is_spent):
+            return first
+        plain = self.solve(budget, suffices, start)
+        if first and not (is_near(first, plain) or is_iterate(first.solution)):
+            self.missing_room = room
+        return plain
 
     def with_gram_margin(self, room: float, budget: Budget, plain: Evidence | None = None) -> Evidence:
         """With that much room on the diagonals of the Gram matrices, by the solver that gave the plain solution."""

@@ -86,7 +86,9 @@ class DesignSearch(RequirementSearch):
     def _made_safe(self, evidence: Evidence, solver: RelaxationSolver | None, budget: Budget) -> Evidence:
         """Parameters with a proof for all points; else with one for a region, or a tiny miss, and no counterexample."""
         can_do_without = self.is_named or self.question.rigorous
-        work = self.step_work + (tuning.OPTIMUM_PROOF_WORK if can_do_without else tuning.PROOF_WORK)
+        work = tuning.OPTIMUM_PROOF_WORK if can_do_without else tuning.PROOF_WORK
+        has_had_its_repeat = self.is_named and solver and solver.missing_room < math.inf
+        work += 0 if has_had_its_repeat else self.step_work
         regional = []
         if solver:
             for claim in self.climb(evidence, self.aim(evidence), solver, budget, work):

@@ -20,7 +20,7 @@ from pmo2sdp.errors import NoProof, TooLarge
 from pmo2sdp.files import Record
 from pmo2sdp.local.points import FEW_VARIABLES
 from pmo2sdp.log import log
-from pmo2sdp.model.options import Options, Settings
+from pmo2sdp.model.options import DEFAULT_TOLERANCE, Options, Settings
 from pmo2sdp.model.result import describe_relaxation
 from pmo2sdp.model.split import Split
 from pmo2sdp.questions.progress import Progress
@@ -48,19 +48,22 @@ class Search(ABC):
         log.info("solving: %s", describe_relaxation(relaxation.summary))
         with self.progress.timing("solve"):
             solving = budget.for_share_of_time(tuning.SOLVING_SHARE)
-            solver, evidence = RelaxationSolver(relaxation, self.settings, solving, is_named=self.is_named), None
+            solver = RelaxationSolver(relaxation, self.settings, solving, is_named=self.is_named)
             if self.standing is Standing.GOOD:
                 solving = solving.part(max(self.patience.work_left(Standing.GOOD), solver.work))
-            # Some claims are only proved with a Gram margin. Where a solve is too costly to repeat, it has one at once.
-            if not self.is_named and solver.work > tuning.MARGIN_AT_ONCE and (room := first_room(relaxation)):
-                evidence = solver.with_gram_margin(room, solving)
-            if evidence is None or not ((evidence.is_bound and evidence.rigorous) or solving.is_spent):
-                evidence = solver.solve(solving, self.suffices, None if self.is_named else self.warm_start(relaxation))
+            start = None if self.is_named else self.warm_start(relaxation)
+            evidence = solver.margin_first(self._margin_at_once(solver, solving), solving, self.suffices, start)
             self.was_cut_short |= solving.deadline.passed()
             evidence = self.learn(evidence, solver, budget)
         self.progress.steps.append(step_of(self.question, evidence, time.perf_counter() - began + relaxation.seconds))
         self.patience.count_step()
         return evidence
+
+    def _margin_at_once(self, solver: RelaxationSolver, budget: Budget) -> float:
+        """For a solve that is too costly to repeat. A named one must leave time for the solve without it."""
+        can_risk_it = self.settings.tol >= DEFAULT_TOLERANCE and budget.affords(tuning.MARGIN_RISK * solver.work)
+        is_worth_it = solver.work > tuning.MARGIN_AT_ONCE and (can_risk_it or not self.is_named)
+        return first_room(solver.relaxation) if is_worth_it else 0.0
 
     def climb(
         self, evidence: Evidence, aim: Aim, solver: RelaxationSolver, budget: Budget, work: float

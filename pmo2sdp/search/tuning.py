@@ -42,6 +42,7 @@ CUTOFF_ABOVE = 0.05  # of the best value: with less, the set below the cutoff wo
 
 # Proofs
 MARGIN_AT_ONCE = 1.0  # predicted work, from which a first solve leaves the Gram margin that its proof will need
+MARGIN_RISK = 6  # times that work: room for two solves on a slow machine, since there may be no such margin
 OPTIMUM_PROOF_WORK = 4.0  # for the ladder, where the answer serves without its proof
 PROOF_WORK = 15.0  # and where it is of little use without
 CERTIFICATE_WORK = 20.0  # more, for a user who has asked for a certificate

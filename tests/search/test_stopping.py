@@ -8,10 +8,11 @@ import pytest
 
 import pmo2sdp as pmo
 from pmo2sdp.budget import Budget
+from pmo2sdp.certify.solving import RelaxationSolver
 from pmo2sdp.model.options import Options, Settings
 from pmo2sdp.questions.progress import Stop
 from pmo2sdp.readers import form_of
-from pmo2sdp.search import search_for
+from pmo2sdp.search import search_for, tuning
 from pmo2sdp.search.loop import answer
 from pmo2sdp.search.patience import Standing
 from pmo2sdp.search.state import Search
@@ -89,3 +90,25 @@ def test_a_solver_that_ran_out_of_its_share_of_time_is_blamed_on_the_time_limit(
     monkeypatch.setattr("pmo2sdp.search.tuning.SOLVING_SHARE", 0.0)
     result = pmo.solve(large_design(), solver="scs")
     assert "time limit of 300 s ended the work" in result.message
+
+
+@pytest.fixture
+def margins(monkeypatch):
+    """The Gram margin of each solve, where every solve counts as costly."""
+    found, best_of = [], RelaxationSolver._best_of
+
+    def noted(solver, chosen, budget, suffices, room, start=None):
+        found.append(room)
+        return best_of(solver, chosen, budget, suffices, room, start)
+
+    monkeypatch.setattr(tuning, "MARGIN_AT_ONCE", 0.0)
+    monkeypatch.setattr(RelaxationSolver, "_best_of", noted)
+    return found
+
+
+@pytest.mark.parametrize("tol", [1e-5, 1e-8])
+def test_a_costly_named_design_is_proved_by_one_solve_unless_the_last_digits_count(margins, tol):
+    problem = pmo.Problem(maximize="c", parameters="c", require=["x^4 + y^4 - 4*x*y >= c"])
+    result = pmo.solve(problem, order=2, tol=tol)
+    assert result.rigorous and result.bound == pytest.approx(-2, abs=1e-5)
+    assert [room > 0 for room in margins] == [True] if tol == 1e-5 else margins[0] == 0
