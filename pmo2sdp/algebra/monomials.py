@@ -41,10 +41,6 @@ def widened(rows: Array, width: int) -> Array:
     return result
 
 
-def products(left: Array, right: Array) -> Array:
-    return np.sort(np.concatenate([left, right], axis=1), axis=1)[:, ::-1]
-
-
 def are_squares(rows: Array) -> Array:
     even = widened(rows, rows.shape[1] + rows.shape[1] % 2)
     return np.asarray((even[:, ::2] == even[:, 1::2]).all(axis=1))
@@ -118,13 +114,16 @@ class MonomialTable:
         """The number of each product; none may exceed the table's degree."""
         if not self._exact:
             _, example, rank = distinct(left * len(self) + right)
-            return np.asarray(self.add(products(self.rows[left[example]], self.rows[right[example]]))[rank])
+            return np.asarray(self.add(self._products(left[example], right[example]))[rank])
         keys, example, rank = distinct(self._keys[left] + self._keys[right])
         numbers = self._known(keys)
         if len(new := np.flatnonzero(numbers < 0)):
-            rows = products(*(self.rows.take(side[example[new]], axis=0) for side in (left, right)))
-            numbers[new] = self._append(keys[new], rows[:, : self.degree])
+            numbers[new] = self._append(keys[new], self._products(left[example[new]], right[example[new]]))
         return np.asarray(numbers[rank])
+
+    def _products(self, left: Array, right: Array) -> Array:
+        """As rows. One factor, reversed, fits into the padding of the other."""
+        return np.sort(self.rows.take(left, axis=0) + self.rows[:, ::-1].take(right, axis=0), axis=1)[:, ::-1]
 
     def _known(self, keys: Array) -> Array:
         place = find(self._sorted, keys)
