@@ -117,6 +117,8 @@ class RelaxationSolver:
         first = self.with_gram_margin(room, budget) if room else None
         if first and ((first.is_bound and first.rigorous) or budget.is_spent):
             return first
+        if first and first.solution.solver in SOLVERS and not is_first_order(first):  # that race is decided
+            self._schedule = Schedule(self._schedule.attempts)
         plain = self.solve(budget, suffices, start)
         if first and not (is_near(first, plain) or is_iterate(first.solution)):
             self.missing_room = room

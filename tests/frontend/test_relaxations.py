@@ -7,7 +7,7 @@ import pytest
 from helpers import evaluate, is_feasible, paper, random_polynomial, random_problem, symmetric
 
 import pmo2sdp as pmo
-from pmo2sdp.algebra.monomials import MonomialTable, all_monomials, products, values_at
+from pmo2sdp.algebra.monomials import MonomialTable, all_monomials, values_at
 from pmo2sdp.algebra.pair_products import pair_products
 from pmo2sdp.arrays import triangle_pairs
 from pmo2sdp.conic.residuals import primal_residual, primal_value
@@ -21,6 +21,11 @@ COMBINATIONS = [
         ("", "constraint", "completion"),
     )
 ]
+
+
+def products(left, right):
+    """The factors of both monomials, in falling order."""
+    return np.sort(np.hstack([left, right]), axis=1)[:, ::-1]
 
 
 def bound(problem, **options):
