@@ -23,6 +23,7 @@ _STALLED_BITS = -24  # from here a step without gain shows that we left out a sm
 _DIVERGED_BITS = 20
 _RANKS = (1e-7, 1e-10)  # of the Jacobian, which is singular along the solutions: far from the root, and near it
 _FIRST_STEPS, _LEAST_GAIN = 8, 3  # after those, a step that gains fewer bits shows that the ranks are wrong
+_MOST_GAIN = 53  # bits of one step, since it is solved in floats
 _STEP_WORK = (5e-5, 3e-10)  # for each unknown, and for the cube of their number
 
 
@@ -42,9 +43,13 @@ class LowRankEquations:
         self._multiplicity = 2 - np.equal(*triangle_pairs(offsets(sizes)))
 
     def refined(self, free: Array, weights: Array, wanted_bits: float, budget: Budget) -> list[Any] | None:
-        """An exact matrix L for each block, with which the residual is below 2^wanted_bits."""
+        """An exact matrix L for each block, with which the residual is below 2^wanted_bits.
+
+        A step cannot be stopped, so none begins unless the budget affords all those that are still needed.
+        """
         start = np.concatenate([*(factor.ravel() for factor in self._first_factors), free, weights])
         exact, last_bits, is_near, patient_until = rational_matrix(start[:, None].tolist()), np.inf, False, _FIRST_STEPS
+        step_work = _STEP_WORK[0] * len(start) + _STEP_WORK[1] * len(start) ** 3
         for step in count():
             residual = self._residual(exact)
             largest = as_fraction(max(map(abs, residual.entries())))
@@ -52,9 +57,10 @@ class LowRankEquations:
                 break
             if not is_near and (bits < _NEAR_BITS or last_bits <= bits < _STALLED_BITS):
                 is_near, patient_until = True, step + _FIRST_STEPS
-            budget.spend(_STEP_WORK[0] * len(start) + _STEP_WORK[1] * len(start) ** 3)
-            if budget.is_spent or bits > (last_bits - _LEAST_GAIN if step > patient_until else _DIVERGED_BITS):
+            has_failed = bits > (last_bits - _LEAST_GAIN if step > patient_until else _DIVERGED_BITS)
+            if has_failed or not budget.affords(step_work * max(1, (bits - wanted_bits) / _MOST_GAIN)):
                 return None
+            budget.spend(step_work)
             last_bits, unit = bits, fmpq(2) ** bits
             jacobian = self._jacobian(float_matrix(exact).ravel())
             change = linalg.lstsq(jacobian, float_matrix(residual / unit), _RANKS[is_near], lapack_driver="gelsy")[0]

@@ -29,6 +29,7 @@ _WANTED_BITS = -1100  # of the residual, in the units of the parameters
 _RANKS = (1e-3, 1e-6)  # of the largest weight: smaller eigenvalues are taken for 0
 _IDLE = 1e-3  # of the largest singular value: about the error of a factor from a solver
 _MOST_ENTRIES = 100_000  # of the exact table
+_MOST_WORK = 10  # of all refinements for one proof, even beyond the budget, since part of one is worthless
 _FACTOR_WORK = 2e-6  # for each factor of each term that goes into it
 
 
@@ -37,6 +38,7 @@ def proved_for_floats(
 ) -> Proof | None:
     spectra, largest = [np.linalg.eigh(weight) for weight in weights], max(abs(weight).max() for weight in weights)
     tried, table_of = set(), cache(partial(_exact_table, units=list(map(Fraction, units.tolist())), budget=budget))
+    refining = budget.unlimited().part(_MOST_WORK)
     for share in _RANKS:
         factors = [(vectors * np.sqrt(abs(values)))[:, values > share * largest] for values, vectors in spectra]
         used = [(one, factor) for one, factor in zip(blocks, factors, strict=True) if factor.size]
@@ -44,7 +46,7 @@ def proved_for_floats(
         is_small = 0 < sum(one.values.size for one, _ in used) <= _MOST_ENTRIES
         if is_exact and is_small and (ranks := tuple(factor.size for factor in factors)) not in tried:
             tried.add(ranks)
-            if proof := _refined(used, [table_of(one) for one, _ in used], cost, units, budget.unlimited()):
+            if proof := _refined(used, [table_of(one) for one, _ in used], cost, units, refining):
                 return proof
     return None
 

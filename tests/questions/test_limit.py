@@ -3,10 +3,12 @@
 import hunt
 import numpy as np
 import pytest
+from flint import fmpq, fmpq_mat
 from scipy.optimize import linprog
 
 import pmo2sdp as pmo
 from pmo2sdp.budget import Budget
+from pmo2sdp.certify.low_rank import LowRankEquations, packed_squares
 from pmo2sdp.certify.sampled import solve_sampled
 from pmo2sdp.readers import form_of
 from pmo2sdp.search.scenarios import ScenarioBound
@@ -97,6 +99,20 @@ def test_a_lyapunov_matrix_exists_exactly_for_a_stable_system(seed):
     P = pmo.parameters("P", (size, size), symmetric=True)
     result = pmo.solve(pmo.Problem(require=[P >> np.eye(size), system.T @ P + P @ system << 0]))
     assert result.status == ("verified" if np.linalg.eigvals(system).real.max() < 0 else "refuted")
+
+
+@pytest.mark.parametrize(("size", "is_affordable"), [(3, True), (40, False)])
+def test_a_refinement_begins_only_if_the_budget_affords_its_end(size, is_affordable):
+    """L L' = 2 I, from a factor with three digits. Of size 40 it has 2,420 unknowns, and each step takes seconds."""
+    packed = np.eye(size)[np.tril_indices(size)]
+    matrix, target = np.eye(len(packed)), fmpq_mat(len(packed), 1, [2 * int(entry) for entry in packed])
+    equations = LowRankEquations(fmpq_mat(matrix.astype(int).tolist()), matrix, target, [1.414 * np.eye(size)])
+    budget = Budget().part(10)
+    factors = equations.refined(np.zeros(0), np.zeros(len(packed)), -1100, budget)
+    if is_affordable:
+        assert all(abs(miss) < fmpq(2) ** -1099 for miss in np.subtract(packed_squares(factors), target.entries()))
+    else:
+        assert (factors, budget.done) == (None, 0)
 
 
 @pytest.mark.parametrize("damping", [1e-6, 1e-10, 1e-14])
