@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from itertools import pairwise
 from typing import Any
 
@@ -39,9 +40,11 @@ def joined(parts: Any, dtype: Any = np.int64) -> Array:
     return np.concatenate(parts).astype(dtype, copy=False) if parts else np.zeros(0, dtype)
 
 
-def nan_to_zero(values: Array) -> Array:
+def nan_to_zero(values: Array, infinity: float = sys.float_info.max) -> Array:
     """np.nan_to_num, which is slow even where there is nothing to do."""
-    return values if np.isfinite(values).all() else np.asarray(np.nan_to_num(values))
+    if np.isfinite(values).all():
+        return values
+    return np.asarray(np.nan_to_num(values, posinf=infinity, neginf=-infinity))
 
 
 def distinct(keys: Array) -> tuple[Array, Array, Array]:

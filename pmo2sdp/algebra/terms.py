@@ -125,13 +125,13 @@ class Terms:
         return np.asarray(np.exp(np.minimum(reach[1:], _LARGEST_LOGARITHM)))
 
     def term_values(self, point: Array) -> Array:
-        return np.asarray(self.coefficient * np.multiply.reduce(self._factors_at(point)))
+        return np.asarray(self.coefficient * np.multiply.reduce(self.factors_at(point)))
 
     @cached_property
     def _factor_places(self) -> Array:
         return np.ascontiguousarray(self.monomial.T, np.intp)
 
-    def _factors_at(self, point: Array) -> Array:
+    def factors_at(self, point: Array) -> Array:
         """A column for each term. NumPy is far quicker along a few long rows than along many short ones."""
         return np.asarray(np.concatenate([[1.0], point])[self._factor_places])
 
@@ -141,7 +141,7 @@ class Terms:
 
     def slopes(self, point: Array) -> Array:
         """The derivative of each term by each of its factors, in the shape of `monomial`."""
-        factors = self._factors_at(point)
+        factors = self.factors_at(point)
         result, after = np.empty_like(factors), 1.0
         result[:1] = self.coefficient
         for k in range(1, len(factors)):

@@ -19,7 +19,7 @@ from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, exact_rows, is_psd, plus_d
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.polynomial import Polynomial, constant
 from pmo2sdp.algebra.terms import Terms
-from pmo2sdp.arrays import Array, renumber
+from pmo2sdp.arrays import Array, nan_to_zero, renumber
 from pmo2sdp.model.form import Form
 from pmo2sdp.rounding import as_printed
 
@@ -85,7 +85,7 @@ class Matrices:
         entries = np.bincount(terms.place, values, terms.starts[-1]).astype(float)
         errors = self._roundings * np.bincount(terms.place, abs(values), terms.starts[-1])
         # A product may underflow, unless a factor is 0.
-        has_no_zero = np.append(True, x != 0)[terms.monomial].all(axis=1)
+        has_no_zero = None if x.all() else terms.factors_at(x).all(axis=0)
         errors = errors + limits.TINY * np.bincount(terms.place, has_no_zero, terms.starts[-1])
         unsure = ((errors > precision) & (errors > _NEARLY_EXACT * abs(entries)))[terms.place]
         if unsure.any() and np.isfinite(errors).all():
@@ -120,9 +120,10 @@ def row_scales(entries: Array, noise: Array) -> Array:
 def _least_eigenvalues(entries: Array, errors: Array, scales: Array) -> tuple[Array, Array]:
     """Of a stack of matrices after a congruence, with a ceiling on the error of each."""
     weights = scales[:, :, None] * scales[:, None, :]
-    scaled = np.nan_to_num(entries * weights, posinf=limits.MAGNITUDE, neginf=-limits.MAGNITUDE)
+    scaled = nan_to_zero(entries * weights, limits.MAGNITUDE)
     error = errors * weights + 2 * EPSILON * abs(scaled)
-    return np.linalg.eigvalsh(scaled)[:, 0], error.sum(axis=2).max(axis=1)
+    values = np.linalg.eigvalsh(scaled) if scaled.shape[1] > 1 else scaled[:, 0]
+    return values[:, 0], error.sum(axis=2).max(axis=1)
 
 
 class Feasibility:

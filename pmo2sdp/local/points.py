@@ -200,8 +200,9 @@ class PointSet:
 
     def _rounded(self, point: Point) -> Point:
         """The point without its last digits, if that is as good. A solver's 1 + 1e-12 is then exactly feasible."""
-        for x in (*(np.round(point.x, decimals) for decimals in _DECIMALS), to_digits(point.x, _SIGNIFICANT_DIGITS)):
-            near = self.check(x)
+        shorter = (*(np.round(point.x, decimals) for decimals in _DECIMALS), to_digits(point.x, _SIGNIFICANT_DIGITS))
+        for x in {x.tobytes(): x for x in shorter}.values():
+            near = point if x.tobytes() == point.x.tobytes() else self.check(x)
             if near is None or near.value > point.value + _ROUNDING_COST * self.slack(point.value):
                 continue
             if self.is_small and self.feasibility.is_exact(near.x):

@@ -13,7 +13,7 @@ from pmo2sdp.algebra.congruence import row_factors
 from pmo2sdp.algebra.intervals import ends_of, is_positive_on
 from pmo2sdp.algebra.matrix import PolyMatrix
 from pmo2sdp.algebra.terms import Terms
-from pmo2sdp.arrays import Array, offsets, ranges, square_places
+from pmo2sdp.arrays import Array, nan_to_zero, offsets, ranges, square_places
 from pmo2sdp.model.form import Form
 from pmo2sdp.model.frame import evident_units
 
@@ -164,9 +164,7 @@ class Eigenvalues:
     def _spectra(self, u: Array) -> tuple[Array, Array]:
         """The eigenvalues, and their eigenvectors, flat. A solver asks for values and slopes at the same point."""
         if self._last is None or self._last[0] != u.tobytes():
-            packed = self._terms.at(self._problem.point(u))
-            if not np.isfinite(packed).all():
-                packed = np.nan_to_num(packed, posinf=limits.MAGNITUDE, neginf=-limits.MAGNITUDE)
+            packed = nan_to_zero(self._terms.at(self._problem.point(u)), limits.MAGNITUDE)
             values, vectors = np.empty(self.count), np.ones(2 * len(packed) - self.count)
             for places, of_values, of_vectors in self._stacks:
                 if places.shape[1] == 1:

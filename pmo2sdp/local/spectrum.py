@@ -9,7 +9,7 @@ import numpy as np
 
 from pmo2sdp import limits
 from pmo2sdp.algebra.definite import MOST_EXACT_ROWS, Rows, exact_rows, is_at_least
-from pmo2sdp.arrays import Array, square_places
+from pmo2sdp.arrays import Array
 from pmo2sdp.local.feasibility import EPSILON, Matrices
 
 _BISECTIONS = 100  # each gains a bit, and the entries may be 1e20 times the eigenvalue
@@ -19,10 +19,11 @@ _MOST_ROWS_NEAR_ZERO = 6  # with no floor, bisection towards a zero takes every 
 def spectrum(single: Matrices, x: Array, share: float, floor: float) -> tuple[Array, Array] | None:
     """Eigenvalues and eigenvectors, or None on overflow. The first is right to `share` of itself or of `floor`."""
     (matrix,) = single.matrices
-    entries, errors = (packed[square_places(matrix.size)] for packed in single.at(x, share * floor))
+    ((_, places),) = single.terms.stacks
+    entries, errors = (packed[places[0]] for packed in single.at(x, share * floor))
     if not np.isfinite(errors).all():
         return None
-    values, vectors = np.linalg.eigh(entries)
+    values, vectors = np.linalg.eigh(entries) if matrix.size > 1 else (entries[0], np.ones((1, 1)))
     error = float((errors + matrix.size * EPSILON * abs(entries)).sum(axis=1).max())
     if not np.isfinite(values).all() or not error < 1 / limits.TINY:
         return None
