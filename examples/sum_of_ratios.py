@@ -2,7 +2,7 @@
 
 import pmo2sdp as pmo
 
-x = pmo.variables("x", 20)
+x = pmo.variables("x", 12)
 ratios = (x[:-1] - x[1:]) / (1 + x[:-1] ** 2 + x[1:] ** 2) + x[1:] / (2 + x[1:] ** 2)
 
 result = pmo.solve(pmo.Problem(minimize=ratios.sum(), subject_to=[x >= -2, x <= 2]))

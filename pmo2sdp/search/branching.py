@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
 from typing import Any
 
@@ -61,6 +62,13 @@ class Branching:
 
     def can_use(self, work: float) -> bool:
         return not self.has_ended and work > (self._cost(self._order) if self._leaves else 0)
+
+    @cached_property
+    def opening_work(self) -> float:
+        """Predicted for the first shrinking of the whole box, which is not left off halfway."""
+        with suppress(TooLarge):
+            return self._shrinking_work(self._part(self._root))
+        return math.inf
 
     def run(self, work: float) -> None:
         """Until it has done that much more, or its next relaxation would pass that."""
@@ -118,8 +126,7 @@ class Branching:
         self._least_order = least_order(part.rewritten.form)
         self._order = max(self._order, self._least_order)
         self._leaves = [_Leaf(self._root.bound, next(self._serials), self._root)]
-        shrinking = self._cost(self._least_order) * len(wanted_ends(part))
-        if shrinking < tuning.SHRINKING_SHARE * self.budget.deadline.remaining():
+        if self._shrinking_work(part) < tuning.SHRINKING_SHARE * self.budget.deadline.remaining():
             self._tighten(self._root, self._least_order)
         part = self._part(self._root)
         self._cuts_below = any(high - low == math.inf for n, (low, high) in part.box.items() if n not in part.raised)
@@ -128,6 +135,10 @@ class Branching:
             natural = dict(zip(self.form.variables, radii_of(self.form).tolist(), strict=True))
             for name, size in self._units.items():
                 self._units[name] = min(size, tuning.FAR_END * max(natural[name], abs(part.hint[name])))
+
+    def _shrinking_work(self, part: Part) -> float:
+        """Of one pass."""
+        return self._cost(least_order(part.rewritten.form)) * len(wanted_ends(part))
 
     def _tighten(self, node: Node, order: int) -> None:
         budget = self.budget.for_share_of_time(tuning.SHRINKING_SHARE)

@@ -79,8 +79,10 @@ class Planner:
         if (branching := self._branching) is None:
             return None
         lead = tuning.BRANCHING_LEAD if (best := self.question.best) and best.tree else 1
-        allowed = min(lead * (work - branching.work) - branching.slow_work, search.patience.work_left(search.standing))
-        return partial(branching.run, allowed) if branching.can_use(allowed) else None
+        share = lead * (work - branching.work) - branching.slow_work
+        allowed = min(share, search.patience.work_left(search.standing))
+        is_due = branching.can_use(allowed) and (branching.work > 0 or share >= branching.opening_work)
+        return partial(branching.run, allowed) if is_due else None
 
     def _solve(self, entry: Entry) -> None:
         search, steps = self.search, self.progress.steps
