@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import tempfile
 from fractions import Fraction
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -31,6 +32,13 @@ def validate(record, name):
 
 def paper(name):
     return FIXTURES / "paper" / f"{name}.toml"
+
+
+def certificate_text(problem):
+    with tempfile.TemporaryDirectory() as folder:
+        result = pmo.solve(problem, certificate=Path(folder) / "c.json")
+        assert result.certificate["file"], result.warnings
+        return (Path(folder) / "c.json").read_text()
 
 
 def run_id(run):

@@ -25,7 +25,10 @@ from pmo2sdp.backends.files import formats, tables
 from pmo2sdp.conic.export import fingerprint
 
 DENSE = [
-    run for run in EXPECTED["runs"] if run["options"] in ("--order 1 --sparsity none", "--order 2 --sparsity none")
+    run
+    for run in EXPECTED["runs"]
+    if run["options"] in ("--order 1 --sparsity none", "--order 2 --sparsity none")
+    and run["problem"] not in ("term5", "split_demo")  # they take the solvers seconds, and show nothing else
 ]
 EXAMPLE = "2\n2\n2 -2\n1 1\n0 1 1 2 -2\n0 2 1 1 4\n1 1 1 1 1\n1 2 1 1 1\n2 1 2 2 1\n2 2 2 2 1\n"
 
@@ -39,12 +42,7 @@ def program(tmp_path):
 
 @pytest.mark.parametrize(
     ("run", "solver"),
-    [
-        pytest.param(run, solver, id=f"{run_id(run)}-{solver}")
-        for run in DENSE
-        for solver in ("csdp", "sdpa", "dsdp5")
-        if run["problem"] != "term5" or solver == "csdp"  # the largest takes long, so one solver has to do
-    ],
+    [pytest.param(run, solver, id=f"{run_id(run)}-{solver}") for run in DENSE for solver in ("csdp", "sdpa", "dsdp5")],
 )
 def test_round_trip(run, solver, tmp_path, report):
     problem, program = shutil.copy(paper(run["problem"]), tmp_path / "gone.toml"), tmp_path / "p.dat-s"

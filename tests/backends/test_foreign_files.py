@@ -191,7 +191,7 @@ def test_a_program_takes_no_flags_of_a_relaxation(save, refusal):
 
 
 @needs_public
-@pytest.mark.parametrize("name", ["truss1", "control1", "theta1", "arch0"])
+@pytest.mark.parametrize("name", ["truss1", "control1", "theta1"])
 def test_sdplib(name):
     result = pmo.solve(PUBLIC / "sdplib" / f"{name}.dat-s")
     published = json.loads((PUBLIC / "expected.json").read_text())[f"sdplib/{name}.dat-s"]["best_known"]

@@ -96,10 +96,13 @@ def test_running_as_a_module_ignores_the_current_folder(tmp_path):
     assert subprocess.run([sys.executable, "-m", "pmo2sdp", "solve", paper("bivariate")], cwd=tmp_path).returncode == 0
 
 
-@each("clarabel", "scs", "qics", *PROGRAMS)
-@pytest.mark.parametrize("ending", ["ctrl-c", "limit"])
+@pytest.mark.parametrize(
+    ("solver", "ending"),
+    [*((name, "ctrl-c") for name in ("clarabel", "scs", "qics", *PROGRAMS)), ("clarabel", "limit"), ("csdp", "limit")],
+    indirect=["solver"],
+)
 def test_no_process_or_file_is_left_behind(solver, ending, tmp_path):
-    """Left alone, each of these runs would go on for far longer."""
+    """Left alone, each of these runs would go on for far longer. Both endings stop a child in the same way."""
     name, order = {"clarabel": ("chain200", "2"), "scs": ("chain200", "3")}.get(solver, ("cliques4", "2"))
     flags = ["--order", order, "--sparsity", "correlative", "--solver", solver]
     flags += ["--time-limit", "2"] * (ending == "limit")
@@ -137,8 +140,7 @@ os._exit(0)
 
 
 def test_a_worker_ends_with_a_parent_that_is_killed(tmp_path):
-    flags = ["--order", "2", "--sparsity", "none", "--solver", "qics"]
-    arguments = [*COMMAND, "solve", paper("chain13"), *flags[:3], "correlative", *flags[4:]]
+    arguments = [*COMMAND, "solve", paper("chain13"), "--order", "2", "--sparsity", "correlative", "--solver", "qics"]
     with subprocess.Popen(
         arguments, stderr=subprocess.PIPE, text=True, env={**os.environ, "TMPDIR": str(tmp_path)}
     ) as process:

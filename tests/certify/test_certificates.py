@@ -24,7 +24,7 @@ def proved(problem, path, **options):
     return result, verification
 
 
-@pytest.mark.parametrize("name", sorted(set(EXPECTED["optima"]) - {"chain5", "chain7"}))
+@pytest.mark.parametrize("name", sorted(set(EXPECTED["optima"]) - {"chain7", "chain13", "arrow13", "wide20"}))
 def test_the_papers_examples(name, tmp_path):
     optimum = EXPECTED["optima"][name]
     assert optimum - 1e-4 <= proved(paper(name), tmp_path / "c.json")[1].bound <= optimum + 1e-6

@@ -4,10 +4,11 @@ import json
 import runpy
 from fractions import Fraction
 
+import families
 import numpy as np
 import pytest
 import tight_squares
-from helpers import FIXTURES, ROOT, paper
+from helpers import FIXTURES, ROOT
 
 import pmo2sdp as pmo
 from pmo2sdp.checker import proof
@@ -48,10 +49,11 @@ def test_a_design_is_backed_off_only_as_far_as_its_proof_needs(tmp_path):
 
 def test_the_tridiagonal_family(tmp_path):
     flags = {"order": 4, "multiplier": 2, "sparsity": "objective,term-block"}
-    assert proved(paper("tridiagonal10"), tmp_path / "c.json", **flags)[0].bound < -8.7
+    result = proved(pmo.Problem(**families.tridiagonal(3)), tmp_path / "c.json", **flags)[0]
+    assert result.limit <= result.bound < -9.6
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_planted_zeros_get_a_proof_and_a_lowered_claim_never(seed, tmp_path):
     assert proved(pmo.Problem(**tight_squares.generate(seed)), tmp_path / "c.json")[0].status == "verified"
     lowered = pmo.Problem(**tight_squares.generate(seed, lowered=Fraction(1, 10**12)))

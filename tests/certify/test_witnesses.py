@@ -1,10 +1,11 @@
 """Certificates for `refuted`, `unbounded`, "no parameters work" and a feasible point."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, validate
+from helpers import FIXTURES, certificate_text, validate
 
 import pmo2sdp as pmo
 from pmo2sdp.checker import proof
@@ -41,19 +42,16 @@ CASES = {
 }
 
 
-def certificate_of(name, folder):
-    problem = pmo.Problem(**CASES[name][1])
-    result = pmo.solve(problem, certificate=folder / "c.json")
-    assert result.certificate["file"], result.warnings
-    return problem, json.loads((folder / "c.json").read_text())
+@cache
+def certificate_of(name):
+    return certificate_text(pmo.Problem(**CASES[name][1]))
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_witness_proves_it(name, tmp_path):
-    problem, record = certificate_of(name, tmp_path)
-    verification = pmo.verify(tmp_path / "c.json", problem)
+def test_a_witness_proves_it(name, save):
+    verification = pmo.verify(save(certificate_of(name), "c.json"), pmo.Problem(**CASES[name][1]))
     assert (verification.valid, verification.claim, verification.bound) == (True, CASES[name][0], None)
-    validate(record, "certificate")
+    validate(json.loads(certificate_of(name)), "certificate")
 
 
 @pytest.mark.parametrize(
@@ -100,8 +98,8 @@ def first(record):
         ("feasible", lambda record: record.update(claim="unbounded", witnesses=[first(record) | {"vector": ["1"]}])),
     ],
 )
-def test_a_spoilt_witness_is_refused(name, spoil, tmp_path):
-    record = certificate_of(name, tmp_path)[1]
+def test_a_spoilt_witness_is_refused(name, spoil):
+    record = json.loads(certificate_of(name))
     spoil(record)
     with pytest.raises(proof.Invalid):
         proof.check(record)

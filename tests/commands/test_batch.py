@@ -28,7 +28,7 @@ def statuses(records):
 
 
 def test_a_bad_problem_loses_nothing_else(command, save, tmp_path):
-    status, output, _ = command("batch", save('minimize = "sin(x)"'), GOOD, tmp_path / "absent.toml")
+    status, output, _ = command("batch", save('minimize = "sin(x)"'), GOOD, tmp_path / "absent.toml", "--workers", 1)
     assert status == 2
     assert statuses(map(json.loads, output.splitlines())) == {
         "problem.toml": "error",
@@ -66,7 +66,7 @@ def test_another_file_is_not_appended_to(save, refusal):
 def test_a_real_dask_cluster(command):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
         status, output, _ = command(
             "batch", GOOD, FIXTURES / "awkward" / "empty.toml", "--scheduler", cluster.scheduler_address

@@ -7,11 +7,12 @@ from helpers import EXPECTED, assert_checked_points, assert_meets, paper, run_id
 import pmo2sdp as pmo
 
 SLOW = ("tridiagonal10", "tridiagonal50", "cliques4")  # the first is solved in test_files.py
+LARGER_SIBLINGS = ("chain7", "chain13", "arrow13")  # of chain5 and arrow5
 EXACT_AT_ORDER_2 = ("term5", "objective5", "correlative5", "constraint5")  # higher orders only take longer
 QUICK = [
     run
     for run in EXPECTED["runs"]
-    if run["problem"] not in SLOW
+    if run["problem"] not in (*SLOW, *LARGER_SIBLINGS)
     and run["largest_block"] <= 105
     and ("order 2" in run["options"] or run["largest_block"] <= 16 or run["problem"] not in EXACT_AT_ORDER_2)
 ]

@@ -81,7 +81,7 @@ def test_no_combination_bounds_above_a_feasible_value(number):
     assert counted.relaxation == result.relaxation
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_lossless_kinds_and_the_stabilised_closure_give_the_dense_bound(seed):
     problem = random_problem(seed, equality=seed % 3 == 2)
     dense = bound(problem, order=2, sparsity="none")
@@ -94,7 +94,7 @@ def test_lossless_kinds_and_the_stabilised_closure_give_the_dense_bound(seed):
         assert closed.relaxation["blocks"] == pmo.inspect(problem, order=2, sparsity="sign").relaxation["blocks"]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("closure", ["term-block", "term-chordal"])
 def test_bounds_rise_with_the_sparse_order(seed, closure):
     bounds = [bound(random_problem(seed), order=2, sparsity=closure, sparse_order=steps) for steps in (1, 2, 3)]

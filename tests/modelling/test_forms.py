@@ -2,11 +2,12 @@
 
 import json
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 import pytest
 import sympy
-from helpers import run_external, through_csdp, validate
+from helpers import certificate_text, run_external, through_csdp, validate
 
 import pmo2sdp as pmo
 from pmo2sdp.checker import proof
@@ -128,9 +129,9 @@ def test_constraints_alone_ask_for_a_point(tmp_path):
     assert pmo.verify(tmp_path / "c.json", empty)
 
 
-def certificate_of(name, folder):
-    pmo.solve(pmo.Problem(**FORMS[name][0]), certificate=folder / "c.json")
-    return json.loads((folder / "c.json").read_text())
+@cache
+def certificate_of(name):
+    return certificate_text(pmo.Problem(**FORMS[name][0]))
 
 
 def move(holder, key, change):
@@ -157,8 +158,8 @@ def move(holder, key, change):
         ("logdet", lambda record: record["parameters"].update({"Q[0,0]": "-1", "Q[1,1]": "-1"})),
     ],
 )
-def test_a_spoilt_certificate_is_refused(name, spoil, tmp_path):
-    record = certificate_of(name, tmp_path)
+def test_a_spoilt_certificate_is_refused(name, spoil):
+    record = json.loads(certificate_of(name))
     spoil(record)
     with pytest.raises(proof.Invalid):
         proof.check(record)
@@ -172,6 +173,5 @@ def test_a_spoilt_certificate_is_refused(name, spoil, tmp_path):
         ("domains", {"minimize": a - b, "require": [x <= a, pmo.forall(x >= b, on=[x**2 <= 1])]}),
     ],
 )
-def test_a_certificate_is_about_its_own_problem(name, other, tmp_path):
-    certificate_of(name, tmp_path)
-    assert "another problem" in pmo.verify(tmp_path / "c.json", pmo.Problem(**other)).message
+def test_a_certificate_is_about_its_own_problem(name, other, save):
+    assert "another problem" in pmo.verify(save(certificate_of(name), "c.json"), pmo.Problem(**other)).message

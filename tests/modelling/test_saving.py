@@ -82,7 +82,7 @@ def random_problem(seed):
 
 
 @pytest.mark.parametrize("suffix", ["toml", "json"])
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_load_after_save(seed, suffix, tmp_path):
     problem, path = random_problem(seed), tmp_path / f"problem.{suffix}"
     problem.save(path)

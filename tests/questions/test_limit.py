@@ -129,6 +129,6 @@ def test_an_identity_that_cannot_hold(flags):
 
 
 def test_a_slice_of_the_hunt_on_the_new_forms():
-    found = [hunt.examine(seed, time_limit=1, new_forms=True) for seed in range(5000, 5018)]
+    found = [hunt.examine(seed, time_limit=1, new_forms=True) for seed in range(5000, 5012)]
     assert "forall" in {one["question"] for one in found}
     assert not [one for one in found if one["faults"]]

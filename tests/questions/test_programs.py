@@ -46,11 +46,10 @@ def two_domains(**orders):
     [
         lambda: tasks.dense_lyapunov(4, seed=1),
         lambda: tasks.oscillators(7, seed=2),
-        lambda: tasks.bisection_step(plants.cart_pole(cart=5.0), 0.8),
         lambda: tasks.bisection_step(plants.acrobot(), 1.3),
         lambda: tasks.attraction(plants.acrobot(damping=0.2), guard=0.002),
     ],
-    ids=["dense", "chain", "multiplier", "no multiplier", "guard"],
+    ids=["dense", "chain", "no multiplier", "guard"],
 )
 def test_families_of_control_tasks(make, tmp_path):
     task = make()

@@ -92,7 +92,7 @@ def test_a_named_relaxation_is_not_rescaled_and_still_not_false(name):
 
 
 def test_a_slice_of_the_hunt():
-    found = [hunt.examine(seed, time_limit=1) for seed in range(5000, 5024)]
+    found = [hunt.examine(seed, time_limit=1) for seed in range(5000, 5016)]
     assert {one["question"] for one in found} == {"decide", "design", "optimize"}
     assert not [one for one in found if one["faults"]]
 

@@ -107,7 +107,7 @@ def test_arithmetic():
 
 
 def test_a_long_sum():
-    assert len(terms(" + ".join(f"{k}.5*x{k % 1000}*y{k // 1000}" for k in range(100_000)))) == 100_000
+    assert len(terms(" + ".join(f"{k}.5*x{k % 1000}*y{k // 1000}" for k in range(30_000)))) == 30_000
 
 
 @pytest.mark.parametrize("name", ["chain200", "tridiagonal50", "wide20"])

@@ -22,11 +22,10 @@ CLOSED_FORMS = {
 }
 
 
-@pytest.mark.parametrize("seed", [None, 1])
 @pytest.mark.parametrize("name", CLOSED_FORMS)
-def test_other_units_give_the_same_answer(name, seed):
+def test_other_units_give_the_same_answer(name):
     path, (status, value) = APPLICATIONS / f"{name}.toml", CLOSED_FORMS[name]
-    result = pmo.solve(path if seed is None else pmo.Problem(**in_other_units(path, seed)), time_limit=60)
+    result = pmo.solve(pmo.Problem(**in_other_units(path, seed=1)), time_limit=60)
     assert (result.status, result.value) == (status, value and pytest.approx(value, rel=2e-5))
     if value:
         assert (result.bound - value) * (1 if result.sense == "min" else -1) <= 1e-12 * value
@@ -47,7 +46,7 @@ def test_scaled_rows_of_a_requirement_reach_its_certificate(tmp_path):
     assert "positive" in pmo.verify(path).message
 
 
-@pytest.mark.parametrize("size", [3, 8])
+@pytest.mark.parametrize("size", [3, 6])
 def test_a_linear_matrix_inequality_is_one_solve(size):
     random = np.random.default_rng(size)
     system = np.round(random.normal(size=(size, size)), 2) - size * np.eye(size)

@@ -34,7 +34,7 @@ def test_a_minimum_among_many(degree, low, high, tmp_path):
     assert least - 1e-5 <= result.bound <= least
 
 
-@pytest.mark.parametrize(("degree", "low", "options"), [(24, -1, {"tol": 1e-10}), (12, 0, {})])
+@pytest.mark.parametrize(("degree", "low", "options"), [(24, -1, {}), (12, 0, {"tol": 1e-10})])
 def test_the_least_deviation_of_a_monic_polynomial(degree, low, options, tmp_path):
     error = x**degree - pmo.polynomial("p", x, degree=degree - 1)
     problem = pmo.Problem(minimize=t, require=[error <= t, error >= -t], subject_to=[x >= low, x <= 1])
